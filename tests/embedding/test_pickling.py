@@ -1,78 +1,18 @@
-"""Problems, methods and results survive pickling, also after use."""
+"""Problems, methods and results survive pickling, and those that a release stored still open."""
 
 import dataclasses
 import pickle
-from functools import partial
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
-from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der, rosen_hess
-from scipy.sparse.linalg import aslinearoperator
+from stored_objects import PROBLEMS, public_fields, start
 
 import pyqvi
-from pyqvi import methods, models, sets
+from pyqvi import methods
 
-M, Q = np.array([[3.0, 1], [-1, 2]]), np.array([-9.0, -4])
-
-
-def F(x, shift=0):
-    return M @ x + Q + 0.1 * x**3 + shift
-
-
-def jac(x, shift=0):
-    return M + np.diag(0.3 * x**2)
-
-
-def disc(y, x=(0, 0)):
-    return y @ y - 1 - 0.1 * x[0]
-
-
-def cost(i, x):
-    return x[i] * (x.sum() - 12)
-
-
-def price(t, x):
-    return 10 + t - x.sum(axis=1)
-
-
-def share(x):
-    return 1 + x / 4
-
-
-SETS = [
-    sets.Box(0, 1),
-    sets.Orthant(),
-    sets.Ball(0, 1),
-    sets.HalfSpace([1, 1], 1),
-    sets.Affine([[1, 1]], [1]),
-    sets.Simplex(),
-    sets.SecondOrderCone(),
-    sets.Polyhedron([[1, 1], [1, 0]], [2, 1]),
-    sets.Product(sets.Box([0], [1]), sets.Ball([0], 1)),
-    sets.Projection(partial(np.minimum, 1)),
-    sets.Constraints(disc),
-    [LinearConstraint([[1, 1]], ub=1), NonlinearConstraint(disc, -np.inf, 0)],
-    sets.Translated(share, sets.Ball(0, 0.5)),
-    sets.MovingBox(0, share),
-    sets.MovingConstraints(disc),
-]
-PROBLEMS = [
-    *(pyqvi.LCP(form(M), Q, names=["a", "b"]) for form in (np.array, sp.csc_array, aslinearoperator)),
-    pyqvi.LCP([[1, -1], [-1, 1]], [-2, 1]),
-    pyqvi.NCP(F, jac=jac, args=(1,)),
-    pyqvi.NCP(pyqvi.AffineMap(M, Q)),
-    pyqvi.MCP(F, 0, [1, 5], jac_sparsity=np.ones((2, 2))),
-    pyqvi.Equations(F, jac=M),
-    pyqvi.VerticalNCP([F, share], jacs=[jac, None]),
-    pyqvi.Minimization(rosen, grad=rosen_der, hess=rosen_hess),
-    pyqvi.VI(F, SETS[2]),
-    *(pyqvi.QVI(F, C) for C in SETS),
-    models.Game([models.Player(partial(cost, i), lower=0) for i in range(2)], shared=disc),
-    models.Bimatrix([[3, -1], [-1, 1]]),
-    models.Traffic([(0, 1), (0, 1)], {(0, 1): 30}, models.BPR([10, 20], capacity=10)),
-    models.DynamicOligopoly(2, 1, [0, 1], price=price, capacity=2),
-]
+RELEASES = sorted(Path(__file__).parents[1].glob("stored/*.pickle"))
 
 
 def copied(value):
@@ -81,7 +21,7 @@ def copied(value):
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=repr)
 def test_problems_and_their_results(problem):
-    x0 = None if problem.size else [0.5, 0.5]
+    x0 = start(problem)
     result = pyqvi.solve(problem, x0)
     assert result.success or result.certificate is not None
     for twin in copied(result), pyqvi.solve(copied(problem), x0):
@@ -103,3 +43,55 @@ def test_methods(name):
 def test_parameters_travel():
     method = methods.JSIN(forcing=0.25)
     assert copied(method) == method != methods.JSIN()
+
+
+def stored(kind):
+    """Run a test on each stored object of one kind, still pickled, and on what is expected of it."""
+    items = [
+        pytest.param(data, expected, id=f"{path.stem}-{k}")
+        for path in RELEASES
+        for k, (found, data, expected) in enumerate(pickle.loads(path.read_bytes()))
+        if found == kind
+    ]
+    assert items
+    return pytest.mark.parametrize(("data", "expected"), items)
+
+
+def assert_same_answer(result, status, x):
+    assert result.status.name == status
+    if result.success:
+        np.testing.assert_allclose(result.x, x, atol=1e-5)
+
+
+@stored("problem")
+def test_a_stored_problem_has_the_solution_that_it_had(data, expected):
+    problem = pickle.loads(data)
+    assert_same_answer(pyqvi.solve(problem, start(problem)), *expected)
+
+
+@stored("solver")
+def test_a_stored_solver_goes_on_from_its_last_solution(data, expected):
+    solver = pickle.loads(data)
+    assert_same_answer(solver.solve(), *expected)
+    if type(solver.problem) is pyqvi.LCP and expected[0] == "SOLVED":
+        np.testing.assert_allclose(solver.solve(q=2 * solver.problem.q).x, 2 * np.array(expected[1]), 1e-6)
+
+
+@stored("record")
+def test_a_stored_result_or_report_keeps_its_fields(data, expected):
+    record = pickle.loads(data)
+    assert {name: public_fields(record)[name] for name in expected} == expected
+    assert repr(record)
+    if hasattr(record, "paths"):
+        assert len(record.paths(0, 1)) == 2
+
+
+@stored("parameters")
+def test_stored_parameters_equal_new_ones(data, expected):
+    assert pickle.loads(data) == getattr(import_module(expected[0]), expected[1])()
+
+
+@stored("case")
+def test_a_stored_test_problem_is_solved(data, expected):
+    case = pickle.loads(data)
+    assert case.name == expected and pyqvi.solve(case.problem, case.starts[0]).success
