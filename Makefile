@@ -13,7 +13,9 @@ export OMP_NUM_THREADS ?= 1
 
 .PHONY: build demo test lint bench sanitize wheel test-wheel test-oldest clean
 
+# A module that was built before it moved into a sub-package would hide the file that forwards to it.
 build: $(VENV)/.build
+	find pyqvi/_core -maxdepth 1 -name "*.so" ! -name "capi.*" -delete
 	$(BIN)/python setup.py --quiet build_ext --inplace
 
 demo: build
@@ -52,7 +54,7 @@ test-wheel test-oldest: wheel
 	cd $(VENV)-$@ && PYTHONPATH= bin/python $(PYTEST)
 
 clean:
-	rm -rf build dist *.egg-info pyqvi/_core/*.so
+	rm -rf build dist *.egg-info pyqvi/_core/*.so pyqvi/_core/*/*.so
 
 # The .pth file lets every script in the environment import the checkout.
 $(VENV)/.ready:

@@ -1,4 +1,4 @@
-"""Build every ``csrc/NAME.pyx`` into the extension module ``pyqvi._core.NAME``."""
+"""Build every ``csrc/PACKAGE/NAME.pyx`` into the extension module ``pyqvi._core.PACKAGE.NAME``."""
 
 import os
 import shutil
@@ -10,7 +10,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CSRC = Path("csrc")
-HEADERS = [path.as_posix() for path in CSRC.glob("*.h")]  # Cython does not see what they include
+HEADERS = [path.as_posix() for path in CSRC.rglob("*.h")]  # Cython does not see what they include
 SANITIZE = os.environ.get("PYQVI_SANITIZE") == "1"
 DIRECTIVES = {
     "language_level": 3,
@@ -36,10 +36,11 @@ class BuildCore(build_ext):
         root = Path("build", "sanitized" if SANITIZE else "cython")
         package = root / "pyqvi" / "_core"
         shutil.copytree(CSRC, package, dirs_exist_ok=True)
-        for folder in package, package.parent:  # pip keeps the checkout's own package off the path
+        # pip keeps the checkout's own package off the path.
+        for folder in package.parent, *package.glob("**/"):
             (folder / "__init__.py").touch()
         for extension in self.extensions:
-            extension.sources = [str(package / Path(extension.sources[0]).name)]
+            extension.sources = [str(package / Path(extension.sources[0]).relative_to(CSRC))]
             if self.compiler.compiler_type != "msvc":
                 extension.extra_compile_args = FLAGS + SANITIZER_FLAGS * SANITIZE
                 extension.extra_link_args = SANITIZER_FLAGS * SANITIZE
@@ -60,11 +61,11 @@ if __name__ == "__main__":  # the processes that translate may import this file
         cmdclass={"build_ext": BuildCore},
         ext_modules=[
             Extension(
-                f"pyqvi._core.{source.stem}",
+                ".".join(("pyqvi", "_core", *source.with_suffix("").parts[1:])),
                 [source.as_posix()],
                 include_dirs=[str(CSRC), numpy.get_include()],
                 define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_23_API_VERSION")],
             )
-            for source in sorted(CSRC.glob("*.pyx"))
+            for source in sorted(CSRC.rglob("*.pyx"))
         ],
     )

@@ -8,9 +8,9 @@ from scipy.linalg import lu_factor
 from scipy.sparse.linalg import gmres
 
 import pyqvi
-from pyqvi._core.reformulation import Fischer
-from pyqvi._core.system import BoxSystem
-from pyqvi._run import Run
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.box.reformulation import Fischer
+from pyqvi._engine.run import Run
 
 RNG = np.random.default_rng(0)
 

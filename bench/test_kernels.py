@@ -6,11 +6,11 @@ import workloads
 from numpy.testing import assert_allclose
 
 from pyqvi import LCP, NCP
-from pyqvi._core.linear import NewtonSystem
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.reformulation import Fischer, Minimum
-from pyqvi._core.stepper import Clock
-from pyqvi._core.system import BoxSystem
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.box.newton_system import NewtonSystem
+from pyqvi._core.box.reformulation import Fischer, Minimum
 
 MATRICES = {
     "dense-10": lambda: workloads.dense_lcp(10).M,

@@ -6,14 +6,15 @@ from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport INFINITY
 from libc.stddef cimport ptrdiff_t
 
-from pyqvi._core cimport projections, vectors
-from pyqvi._core.batch cimport DenseLCP
-from pyqvi._core.krylov cimport GMRES, LinearMap
-from pyqvi._core.reformulation cimport BoxForm
-from pyqvi._core.stepper cimport CONVERGED, INFEASIBLE, UNDEFINED, Clock
+from pyqvi._core.variational cimport closed_forms as projections
+from pyqvi._core.base cimport vectors
+from pyqvi._core.lcp.batch cimport DenseLCP
+from pyqvi._core.linalg.krylov cimport GMRES, LinearMap
+from pyqvi._core.box.reformulation cimport BoxForm
+from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, UNDEFINED, Clock
 
 
-cdef extern from "reformulation.h" nogil:
+cdef extern from "box/reformulation.h" nogil:
     void fischer_box(
         Py_ssize_t n, BoxForm form, const double* x, const double* F, double* phi, double* da, double* db)
 

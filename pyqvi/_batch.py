@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyqvi._checks import check_count, check_number
-from pyqvi._core.arrays import as_real
-from pyqvi._core.batch import BatchWorker
-from pyqvi._core.stepper import Outcome
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_real
+from pyqvi._core.base.stepper import Outcome
+from pyqvi._core.lcp.batch import BatchWorker
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_count, check_number
 from pyqvi.driver import solve
 from pyqvi.problems.complementarity import LCP
 from pyqvi.result import Status

@@ -4,14 +4,14 @@ from typing import Any
 
 from scipy import LowLevelCallable
 
-from pyqvi._checks import check_callable
-from pyqvi._core.arrays import as_vector
-from pyqvi._core.callbacks import CallbackOperator
-from pyqvi._core.differences import Colouring
-from pyqvi._core.lowlevel import CFunction, LowLevelOperator
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator, Operator
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.c_function import CFunction, LowLevelOperator
+from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.operator import AffineOperator, Operator
+from pyqvi._core.functions.python_function import CallbackOperator
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_callable
 
 
 class AffineMap:

@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_callable, check_choice, check_count, check_number
-from pyqvi._core.arrays import as_vector
-from pyqvi._core.gmres import WatchedGMRES
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.operator import AffineOperator
+from pyqvi._core.linalg.watched_gmres import WatchedGMRES
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_callable, check_choice, check_count, check_number
 
 
 def gmres(

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyqvi.driver import solve
-from pyqvi.methods.base import Method, resolve
+from pyqvi.methods._lookup import resolve
+from pyqvi.methods.base import Method
 from pyqvi.problems.base import Problem
 from pyqvi.result import Result
 

@@ -6,12 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import as_vector
-from pyqvi._core.matrix import Matrix
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.base.matrix import Matrix
 from pyqvi._function import Function
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.driver import solve
-from pyqvi.methods.base import Method, resolve
+from pyqvi.methods._lookup import resolve
+from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity.auto import ResumingAuto
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import LCP, BoxProblem

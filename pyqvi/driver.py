@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._algebra import UserAlgebra
-from pyqvi._checks import check_callable, check_count, check_number
-from pyqvi._core.stepper import OutOfTime
-from pyqvi._messages import Log
-from pyqvi._run import UNLIMITED, Run
-from pyqvi.methods.base import Method, resolve
+from pyqvi._core.base.stepper import OutOfTime
+from pyqvi._engine.messages import Log
+from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._engine.user_algebra import UserAlgebra
+from pyqvi._support.checks import check_callable, check_count, check_number
+from pyqvi.methods._lookup import resolve
+from pyqvi.methods.base import Method
 from pyqvi.problems.base import Problem
 from pyqvi.result import Result, State, Status
 

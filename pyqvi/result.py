@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 
 
 class Status(Enum):

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 import pyqvi
-from pyqvi.methods.base import names_for
+from pyqvi.methods._lookup import names_for
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 api = SimpleNamespace(**runpy.run_path(str(Path(__file__).resolve().parents[1] / "docs" / "api.py")))

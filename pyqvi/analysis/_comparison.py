@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_callable, check_choice
-from pyqvi._core.arrays import as_real, as_vector
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_real, as_vector
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_callable, check_choice
 from pyqvi.driver import solve
-from pyqvi.methods.base import Method, resolve
+from pyqvi.methods._lookup import resolve
+from pyqvi.methods.base import Method
 from pyqvi.problems.base import Problem
 from pyqvi.result import Result, Status
 from pyqvi.testproblems._case import Case

@@ -11,13 +11,13 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyqvi import _matrices
-from pyqvi._checks import check_number
-from pyqvi._core.arrays import max_norm
-from pyqvi._core.differences import Colouring
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import Operator
-from pyqvi._typing import Indices, Vector
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.operator import Operator
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Indices, Vector
+from pyqvi._support.checks import check_number
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import MCP, BoxProblem
 from pyqvi.problems.variational import QVI

@@ -6,8 +6,8 @@ from scipy.sparse import csc_array, csr_array, dia_array, issparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, onenormest, splu
 
-from pyqvi._core.arrays import as_real
-from pyqvi._typing import Indices, MatrixLike, Vector
+from pyqvi._core.base.arrays import as_real
+from pyqvi._support.aliases import Indices, MatrixLike, Vector
 
 # A matrix of this order has about a million principal minors.
 MAX_ORDER = 20

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi import _matrices
-from pyqvi._checks import check_dense_size, check_number
-from pyqvi._typing import Indices, Vector
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Indices, Vector
+from pyqvi._support.checks import check_dense_size, check_number
 from pyqvi.analysis._minors import DIFFERENCED_RCOND, EXACT_RCOND, minor_signs, schur_complement
-from pyqvi.methods.variational.normal_map import NormalMap, has_minty_system
+from pyqvi.methods.variational._minty_system import NormalMap, has_minty_system
 from pyqvi.problems.base import Problem
 from pyqvi.sets._rows import Undefined
 

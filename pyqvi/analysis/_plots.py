@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_count
-from pyqvi._core.arrays import as_real
-from pyqvi._typing import Vector
-from pyqvi.methods.variational.common import feasible_set
+from pyqvi._core.base.arrays import as_real
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_count
+from pyqvi.methods.variational._as_inequality import feasible_set
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.variational import QVI

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pyqvi import methods
-from pyqvi._checks import check_choice, check_number
+from pyqvi._support.checks import check_choice, check_number
 from pyqvi.methods import Method
 
 _CLASSES: dict[str, Any] = {

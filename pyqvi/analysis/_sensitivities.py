@@ -17,18 +17,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from pyqvi import _matrices
-from pyqvi._checks import check_number
-from pyqvi._core.arrays import as_real, as_vector, max_norm
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import Operator
-from pyqvi._typing import Indices, MatrixLike, Vector
+from pyqvi._core.base.arrays import as_real, as_vector, max_norm
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.operator import Operator
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Indices, MatrixLike, Vector
+from pyqvi._support.checks import check_number
 from pyqvi.analysis._minors import solve_if_regular
+from pyqvi.problems._kkt import KKTSystem
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.minimization import Minimization
 from pyqvi.problems.variational import QVI
-from pyqvi.problems.variational_kkt import KKTSystem
 from pyqvi.result import Result
 
 _RCOND = 1e-13

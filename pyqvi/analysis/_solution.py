@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from pyqvi._checks import check_dense_size, check_number
-from pyqvi._core.arrays import max_norm
-from pyqvi._core.operators import Operator
-from pyqvi._typing import Indices, Vector
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.functions.operator import Operator
+from pyqvi._support.aliases import Indices, Vector
+from pyqvi._support.checks import check_dense_size, check_number
 from pyqvi.analysis._minors import DIFFERENCED_RCOND, EXACT_RCOND, minor_signs, schur_complement
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.result import Result

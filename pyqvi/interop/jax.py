@@ -13,10 +13,10 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from pyqvi import driver
-from pyqvi._checks import check_callable
-from pyqvi._core.differences import Colouring
+from pyqvi._core.functions.differences import Colouring
 from pyqvi._function import AffineMap, Function, sparsity_pattern
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_callable
 from pyqvi.analysis._sensitivities import sensitivity
 from pyqvi.problems.complementarity import MCP
 from pyqvi.problems.variational import QVI

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.driver import solve
-from pyqvi.methods.base import Method, resolve
+from pyqvi.methods._lookup import resolve
+from pyqvi.methods.base import Method
 from pyqvi.problems.minimization import Minimization
 from pyqvi.result import State
 

@@ -5,7 +5,7 @@
 
 from typing import TYPE_CHECKING
 
-from pyqvi.methods import base as _base
+from pyqvi.methods import _lookup
 from pyqvi.methods.complementarity import auto as _box_auto  # noqa: F401
 
 if TYPE_CHECKING:
@@ -14,10 +14,10 @@ else:
 
     def __getattr__(name: str) -> object:
         if name == "__all__" or name[:1].isupper() or name == "line_searches":
-            catalogue = _base.catalogue()
+            catalogue = _lookup.catalogue()
             if hasattr(catalogue, name):
                 return getattr(catalogue, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return list(_base.catalogue().__all__)
+        return list(_lookup.catalogue().__all__)

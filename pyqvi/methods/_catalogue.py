@@ -2,6 +2,7 @@
 
 import pyqvi.methods.line_searches as line_searches
 from pyqvi.methods.base import Method
+from pyqvi.methods.complementarity import slack_form as _vertical_auto  # noqa: F401
 from pyqvi.methods.complementarity.generalized_newton import (
     FischerQi,
     GlobalInexactNewton,
@@ -20,6 +21,7 @@ from pyqvi.methods.complementarity.rungs import (
     ProximalPerturbation,
     Semismooth,
 )
+from pyqvi.methods.minimization import auto as _minimization_auto  # noqa: F401
 from pyqvi.methods.minimization.conjugate import CG, LSCD
 from pyqvi.methods.minimization.gradient import GDQN, RGDQN, BarzilaiBorwein, SteepestDescent
 from pyqvi.methods.minimization.newton import BFGS, DFP, LBFGS, NewtonDescent

@@ -18,9 +18,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import ClassVar
 
-from pyqvi._checks import check_callable, check_choice, check_count, check_number, check_shrinks
-from pyqvi._core.bracketing import GoldsteinRule, WolfeRule
-from pyqvi._core.steplength import BacktrackingRule, GrippoLucidiRule, StepRule
+from pyqvi._core.minimization.backtracking_searches import BacktrackingRule, GrippoLucidiRule, StepRule
+from pyqvi._core.minimization.bracketing_searches import GoldsteinRule, WolfeRule
+from pyqvi._support.checks import check_callable, check_choice, check_count, check_number, check_shrinks
 
 __all__ = [
     "ApproximateWolfe",

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyqvi import _matrices
-from pyqvi._checks import check_callable, check_count, check_dense_size
-from pyqvi._core.arrays import as_real, as_vector
-from pyqvi._core.callbacks import CallbackOperator
-from pyqvi._core.stencils import accurate_jacobian
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.base.arrays import as_real, as_vector
+from pyqvi._core.functions.fourth_order import accurate_jacobian
+from pyqvi._core.functions.python_function import CallbackOperator
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_callable, check_count, check_dense_size
 from pyqvi.problems.variational import QVI
 from pyqvi.result import Result
 from pyqvi.sets import MovingConstraints

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import as_vector
-from pyqvi._core.operators import Operator
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.functions.operator import Operator
+from pyqvi._support.aliases import Vector
 from pyqvi.result import Result
 
 # The value of the function, the vector whose maximum norm is the residual, and the multipliers.

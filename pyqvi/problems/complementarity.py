@@ -6,11 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import as_bounds, as_real, as_vector, box_errors, clipped
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator, Operator
+from pyqvi._core.base.arrays import as_bounds, as_real, as_vector, box_errors, clipped
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._function import Function
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.problems.base import Assessment, Problem
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._core.objective import DifferencedObjective, Objective, PairedObjective
-from pyqvi._core.operators import Operator
+from pyqvi._core.functions.operator import Operator
+from pyqvi._core.minimization.objective import DifferencedObjective, Objective, PairedObjective
 from pyqvi._function import Function
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 

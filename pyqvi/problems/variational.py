@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import clipped, max_norm
-from pyqvi._core.operators import Operator
+from pyqvi._core.base.arrays import clipped, max_norm
+from pyqvi._core.functions.operator import Operator
 from pyqvi._function import Function
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems._set_faults import allow_for_rounding, jump_target, set_fault
 from pyqvi.problems.base import Assessment, Problem
-from pyqvi.problems.variational_faults import allow_for_rounding, jump_target, set_fault
-from pyqvi.problems.variational_kkt import KKTSystem
 from pyqvi.result import Result, Status
 from pyqvi.sets._constraints import as_set
 from pyqvi.sets._rows import Undefined

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._core.callbacks import CallbackOperator
-from pyqvi._core.operators import Operator
+from pyqvi._core.functions.operator import Operator
+from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._function import Function
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.problems.base import Assessment, Problem
 
 

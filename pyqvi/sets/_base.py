@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import as_bounds, as_real, as_vector
-from pyqvi._core.projectors import Projector
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.base.arrays import as_bounds, as_real, as_vector
+from pyqvi._core.variational.projectors import Projector
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.sets._rows import Bounds, Description, Undefined
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import as_bounds, as_real
+from pyqvi._core.base.arrays import as_bounds, as_real
 from pyqvi._function import AffineMap
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.sets._base import Set, spread
 from pyqvi.sets._function_rows import Constraint
 from pyqvi.sets._rows import Bounds, Description

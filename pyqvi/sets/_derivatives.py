@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi import _matrices
-from pyqvi._core.arrays import max_norm
-from pyqvi._core.callbacks import CallbackOperator
-from pyqvi._core.differences import Colouring
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import Operator
-from pyqvi._core.stencils import accurate_jacobian
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.fourth_order import accurate_jacobian
+from pyqvi._core.functions.operator import Operator
+from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._function import Function
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.sets._rows import Bounds, Undefined
 
 _PROBE_STEP = 1e-5

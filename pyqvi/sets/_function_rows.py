@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import LowLevelCallable
 
-from pyqvi import _matrices
-from pyqvi._checks import check_callable, check_dense_size
-from pyqvi._core.arrays import as_bounds
-from pyqvi._core.operators import Operator
-from pyqvi._core.stepper import Clock, OutOfTime
+from pyqvi._core.base.arrays import as_bounds
+from pyqvi._core.base.stepper import Clock, OutOfTime
+from pyqvi._core.functions.operator import Operator
 from pyqvi._function import AffineMap, Function
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_callable, check_dense_size
 from pyqvi.sets import _derivatives
 from pyqvi.sets._derivatives import defined, guess_jacobian, has_jacobian
 from pyqvi.sets._rows import Bounds, Rows

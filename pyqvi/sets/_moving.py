@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 
-from pyqvi._core.arrays import as_bounds
-from pyqvi._core.projectors import BoxProjector, Projector, TranslatedProjector
-from pyqvi._core.stepper import Clock
+from pyqvi._core.base.arrays import as_bounds
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.variational.projectors import BoxProjector, Projector, TranslatedProjector
 from pyqvi._function import AffineMap, Function
-from pyqvi._matrices import add, diagonal, product, selection
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.matrices import add, diagonal, product, selection
 from pyqvi.sets._base import MovingSet, Set, spread
 from pyqvi.sets._constraints import as_fixed_set
 from pyqvi.sets._derivatives import Displacement

@@ -5,12 +5,12 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi import _matrices
-from pyqvi._checks import check_dense_size
-from pyqvi._core.arrays import as_bounds, as_vector
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.polyhedron import PolyhedronProjector
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.base.arrays import as_bounds, as_vector
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.variational.polyhedron import PolyhedronProjector
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_dense_size
 from pyqvi.sets._base import FixedSet
 from pyqvi.sets._rows import Bounds, Description, LinearRows
 

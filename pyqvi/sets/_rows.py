@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pyqvi import _matrices
-from pyqvi._core.stepper import Clock
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.base.stepper import Clock
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
 
 Bounds: TypeAlias = tuple[Vector, Vector]
 

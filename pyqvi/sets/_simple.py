@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_number
-from pyqvi._core import projectors
-from pyqvi._core.arrays import as_bounds, as_vector
-from pyqvi._core.projectors import Projector
+from pyqvi._core.base.arrays import as_bounds, as_vector
+from pyqvi._core.variational import projectors
+from pyqvi._core.variational.projectors import Projector
 from pyqvi._function import Function
-from pyqvi._matrices import diagonal, low_rank_update
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_number
+from pyqvi._support.matrices import diagonal, low_rank_update
 from pyqvi.sets._base import FixedSet, spread
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import BallRows, Bounds, Description, LinearRows

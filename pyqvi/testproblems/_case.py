@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.problems.base import Problem
 
 

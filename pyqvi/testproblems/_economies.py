@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.problems.complementarity import LCP, MCP
 from pyqvi.testproblems._case import Case, points
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.problems.complementarity import LCP, MCP, NCP
 from pyqvi.testproblems import _economies
 from pyqvi.testproblems._case import Case, points

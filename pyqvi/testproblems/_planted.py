@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._checks import check_count
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_count
 from pyqvi.problems.complementarity import NCP, Equations
 from pyqvi.testproblems._case import Case
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._function import AffineMap
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.problems.variational import QVI
 from pyqvi.sets import MovingConstraints
 from pyqvi.testproblems._case import Case, points

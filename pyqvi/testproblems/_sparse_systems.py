@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pyqvi._checks import check_count
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.checks import check_count
 from pyqvi.problems.complementarity import Equations
 from pyqvi.testproblems._case import Case
 

@@ -9,9 +9,9 @@ from scipy.sparse.linalg import aslinearoperator, spsolve
 
 import pyqvi
 from pyqvi import LCP, MCP, NCP, Status, solve
-from pyqvi._core.pivoting import BlockPivoting
-from pyqvi._run import Run
-from pyqvi.methods.complementarity.system import box_system
+from pyqvi._core.lcp.block_pivoting import BlockPivoting
+from pyqvi._engine.run import Run
+from pyqvi.methods.complementarity._box_system import box_system
 
 RUNGS = ["anderson", "active-set", "semismooth", "interior-point", "proximal-perturbation", "homotopy"]
 

@@ -6,11 +6,11 @@ import scipy.sparse as sp
 from planted import gram
 from scipy.sparse.linalg import aslinearoperator
 
-from pyqvi._core.linear import NewtonSystem
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator
-from pyqvi._core.stepper import Clock
-from pyqvi._core.system import BoxSystem
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.box.newton_system import NewtonSystem
+from pyqvi._core.functions.operator import AffineOperator
 
 
 def newton_system(J):

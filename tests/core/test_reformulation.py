@@ -5,10 +5,10 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator
-from pyqvi._core.reformulation import Fischer, Minimum
-from pyqvi._core.system import BoxSystem
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.box.reformulation import Fischer, Minimum
+from pyqvi._core.functions.operator import AffineOperator
 
 
 def box(lower, upper):

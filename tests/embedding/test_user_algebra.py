@@ -8,7 +8,7 @@ from planted import laplacian
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 import pyqvi
-from pyqvi.methods.base import names_for
+from pyqvi.methods._lookup import names_for
 
 
 def membrane(m):

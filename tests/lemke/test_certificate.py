@@ -5,9 +5,9 @@ from lcp_tools import assert_farkas
 from planted import EASY_KINDS, planted_lcp, random_bounds
 from scipy.sparse.linalg import aslinearoperator
 
-from pyqvi._core.farkas import proves_infeasible
-from pyqvi._core.matrix import Matrix
-from pyqvi.methods.complementarity.certificate import infeasibility_certificate
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.lcp.farkas import proves_infeasible
+from pyqvi.methods.complementarity._infeasibility import infeasibility_certificate
 
 ORTHANT = np.zeros(2), np.full(2, np.inf)
 

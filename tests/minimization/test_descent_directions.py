@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyqvi
-from pyqvi._core.conjugate import BETAS
+from pyqvi._core.minimization.conjugate_directions import BETAS
 from pyqvi.methods import BFGS, CG, DFP, GDQN, LBFGS, LSCD, RGDQN, BarzilaiBorwein, NewtonDescent
 from pyqvi.methods.line_searches import StrongWolfe
 

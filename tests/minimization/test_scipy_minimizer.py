@@ -8,7 +8,7 @@ from scipy.optimize import minimize, rosen, rosen_der
 
 import pyqvi
 from pyqvi.interop.scipy import minimizer
-from pyqvi.methods.base import names_for
+from pyqvi.methods._lookup import names_for
 
 START = [-1.2, 1.0]
 

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core.expr.numvalue import polynomial_degree
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.driver import solve
 from pyqvi.interop.pyomo._conditions import Pairing
 from pyqvi.interop.pyomo._tape import Tape

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo.core import expr, value
 from scipy.sparse import csr_array
 
-from pyqvi._typing import Indices, MatrixLike, Vector
+from pyqvi._support.aliases import Indices, MatrixLike, Vector
 
 
 class _Operation(NamedTuple):

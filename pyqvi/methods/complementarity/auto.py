@@ -1,12 +1,12 @@
 """The default method for box problems."""
 
-from pyqvi._core.pivoting import BlockPivoting
-from pyqvi._core.stepper import Clock
-from pyqvi._core.system import BoxSystem
-from pyqvi._run import UNLIMITED, Run
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.lcp.block_pivoting import BlockPivoting
+from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity.ladder import climb, climb_upper_rungs
-from pyqvi.methods.complementarity.system import box_system
+from pyqvi.methods.complementarity._box_system import box_system
+from pyqvi.methods.complementarity._ladder import climb, climb_upper_rungs
 from pyqvi.problems.complementarity import BoxProblem
 
 

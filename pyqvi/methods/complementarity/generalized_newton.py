@@ -7,11 +7,11 @@ Jacobian is V = Da + Db F'(x), with diagonal Da and Db (Rapajić, chapters 3 and
 from dataclasses import dataclass
 from math import inf
 
-from pyqvi._checks import check_number, check_shrinks
-from pyqvi._core import step_rules
-from pyqvi._core.scheme import Iterate, Part
-from pyqvi._run import Run
-from pyqvi.methods.complementarity.scheme import Forcing, Scheme, Search, check_forcing, inexact_direction
+from pyqvi._core.composed import step_rules
+from pyqvi._core.composed.iteration import Iterate, Part
+from pyqvi._engine.run import Run
+from pyqvi._support.checks import check_number, check_shrinks
+from pyqvi.methods.complementarity._composed import Forcing, Scheme, Search, check_forcing, inexact_direction
 
 
 @dataclass(frozen=True)

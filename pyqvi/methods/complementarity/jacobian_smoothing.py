@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from pyqvi._checks import check_callable, check_choice, check_number, check_shrinks
-from pyqvi._core import brown, newton_directions, smoothing, step_rules
-from pyqvi._core.scheme import Iterate, Part
-from pyqvi._run import Run
-from pyqvi.methods.complementarity.scheme import Forcing, Scheme, check_forcing, inexact_direction
+from pyqvi._core.composed import brown, newton_directions, smoothing, step_rules
+from pyqvi._core.composed.iteration import Iterate, Part
+from pyqvi._engine.run import Run
+from pyqvi._support.checks import check_callable, check_choice, check_number, check_shrinks
+from pyqvi.methods.complementarity._composed import Forcing, Scheme, check_forcing, inexact_direction
 from pyqvi.problems.complementarity import MCP
 from pyqvi.problems.vertical import VerticalNCP
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._checks import check_dense_size
-from pyqvi._core.arrays import as_vector
-from pyqvi._core.farkas import INFEASIBLE_REASON
-from pyqvi._core.lemke import LemkeStepper
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.lcp.farkas import INFEASIBLE_REASON
+from pyqvi._core.lcp.lemke import LemkeStepper
+from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._function import AffineMap
-from pyqvi._run import UNLIMITED, Run
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_dense_size
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity.certificate import infeasibility_certificate
+from pyqvi.methods.complementarity._infeasibility import infeasibility_certificate
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import LCP, MCP, BoxProblem
 from pyqvi.result import Status

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from pyqvi._checks import check_choice, check_number
-from pyqvi._core import newton_directions
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.scheme import Iterate, Part
-from pyqvi._run import Run
-from pyqvi._typing import MatrixLike
-from pyqvi.methods.complementarity.scheme import Scheme, Search
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.composed import newton_directions
+from pyqvi._core.composed.iteration import Iterate, Part
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import MatrixLike
+from pyqvi._support.checks import check_choice, check_number
+from pyqvi.methods.complementarity._composed import Scheme, Search
 
 
 @dataclass(frozen=True, kw_only=True)

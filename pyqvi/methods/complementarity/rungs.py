@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from pyqvi._checks import check_count, check_number
-from pyqvi._core import semismooth
-from pyqvi._core.active_set import ActiveSetNewton
-from pyqvi._core.mixing import AndersonOpening
-from pyqvi._core.pivoting import BlockPivoting
-from pyqvi._core.stepper import Stepper
-from pyqvi._run import Run
+from pyqvi._core.base.stepper import Stepper
+from pyqvi._core.lcp.block_pivoting import BlockPivoting
+from pyqvi._core.mcp import semismooth
+from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
+from pyqvi._core.mcp.anderson_jacobi import AndersonOpening
+from pyqvi._engine.run import Run
+from pyqvi._support.checks import check_count, check_number
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity.ladder import Ladder
-from pyqvi.methods.complementarity.system import box_system
+from pyqvi.methods.complementarity._box_system import box_system
+from pyqvi.methods.complementarity._ladder import Ladder
 from pyqvi.problems.complementarity import LCP, BoxProblem
 
 

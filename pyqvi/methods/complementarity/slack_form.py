@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi import _matrices
-from pyqvi._core.callbacks import CallbackOperator
-from pyqvi._core.system import BoxSystem
-from pyqvi._run import UNLIMITED, Run
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.functions.python_function import CallbackOperator
+from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity.ladder import climb
-from pyqvi.methods.complementarity.system import system_for
+from pyqvi.methods.complementarity._box_system import system_for
+from pyqvi.methods.complementarity._ladder import climb
 from pyqvi.problems.vertical import Stack, VerticalNCP
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import cast
 
-from pyqvi._core.bracketing import ThoroughWolfeRule
-from pyqvi._core.steplength import StepRule
-from pyqvi._run import Run
+from pyqvi._core.minimization.backtracking_searches import StepRule
+from pyqvi._core.minimization.bracketing_searches import ThoroughWolfeRule
+from pyqvi._engine.run import Run
 from pyqvi.methods.line_searches import ApproximateWolfe
-from pyqvi.methods.minimization.base import MinimizationMethod, descend
+from pyqvi.methods.minimization._descent import MinimizationMethod, descend
 from pyqvi.methods.minimization.conjugate import CG
 from pyqvi.methods.minimization.newton import LBFGS, NewtonDescent
 from pyqvi.problems.minimization import Minimization

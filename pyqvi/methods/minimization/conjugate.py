@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from pyqvi._checks import check_choice, check_count, check_number
-from pyqvi._core.conjugate import BETAS, ConjugateDirection
-from pyqvi._core.directions import Direction
-from pyqvi._run import UNLIMITED, Run
+from pyqvi._core.minimization.conjugate_directions import BETAS, ConjugateDirection
+from pyqvi._core.minimization.gradient_directions import Direction
+from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._support.checks import check_choice, check_count, check_number
 from pyqvi.methods.line_searches import LineSearch, StrongWolfe
-from pyqvi.methods.minimization.base import DescentMethod
+from pyqvi.methods.minimization._descent import DescentMethod
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from pyqvi._checks import check_count, check_number
-from pyqvi._core.directions import BarzilaiBorweinDirection, Direction, TaylorDirection
-from pyqvi._run import Run
+from pyqvi._core.minimization.gradient_directions import BarzilaiBorweinDirection, Direction, TaylorDirection
+from pyqvi._engine.run import Run
+from pyqvi._support.checks import check_count, check_number
 from pyqvi.methods.line_searches import LineSearch
-from pyqvi.methods.minimization.base import DescentMethod
+from pyqvi.methods.minimization._descent import DescentMethod
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 from typing import cast
 
-from pyqvi._checks import check_count, check_dense_size
-from pyqvi._core.curvature import NewtonDirection
-from pyqvi._core.directions import Direction
-from pyqvi._core.objective import Objective
-from pyqvi._core.secant import DenseSecant, LimitedSecant
-from pyqvi._run import Run
+from pyqvi._core.minimization.gradient_directions import Direction
+from pyqvi._core.minimization.hessian_direction import NewtonDirection
+from pyqvi._core.minimization.objective import Objective
+from pyqvi._core.minimization.secant_directions import DenseSecant, LimitedSecant
+from pyqvi._engine.run import Run
+from pyqvi._support.checks import check_count, check_dense_size
 from pyqvi.methods.line_searches import LineSearch, StrongWolfe
-from pyqvi.methods.minimization.base import DescentMethod
+from pyqvi.methods.minimization._descent import DescentMethod
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._core.anderson import AcceleratedStepper, Anderson
-from pyqvi._core.arrays import max_norm
-from pyqvi._core.fixedpoint import ExtragradientStepper
-from pyqvi._core.stepper import GeneratorStepper, Outcome, Stepper
-from pyqvi._run import Run
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
+from pyqvi._core.linalg.anderson import Anderson
+from pyqvi._core.variational.accelerated import AcceleratedStepper
+from pyqvi._core.variational.explicit import ExtragradientStepper
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Iterates, Method
-from pyqvi.methods.variational.augmented import multiplier_rounds
-from pyqvi.methods.variational.common import Subproblem, feasible_set, residual_at
-from pyqvi.methods.variational.newton import climb_box, climb_conditions, climb_natural_map, full_newton_steps
-from pyqvi.methods.variational.projector import projector_for
+from pyqvi.methods.variational._as_inequality import Subproblem, feasible_set, residual_at
+from pyqvi.methods.variational._augmented_lagrangian import multiplier_rounds
+from pyqvi.methods.variational._nearest_point import projector_for
+from pyqvi.methods.variational._reductions import (
+    climb_box,
+    climb_conditions,
+    climb_natural_map,
+    full_newton_steps,
+)
+from pyqvi.problems._set_faults import least_violation
 from pyqvi.problems.variational import QVI
-from pyqvi.problems.variational_faults import least_violation
 from pyqvi.result import Status
 from pyqvi.sets._base import Set
 from pyqvi.sets._rows import Undefined

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import DENSE_BYTES, check_choice, check_number
-from pyqvi._core.arrays import as_vector, max_norm
-from pyqvi._core.implicit import ProximalStepper
-from pyqvi._core.stepper import GeneratorStepper, Outcome
-from pyqvi._core.stepsize import StepSize
-from pyqvi._run import Run
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_vector, max_norm
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome
+from pyqvi._core.variational.adaptive_alpha import StepSize
+from pyqvi._core.variational.implicit import ProximalStepper
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import DENSE_BYTES, check_choice, check_number
 from pyqvi.methods.base import Iterates, Method
-from pyqvi.methods.variational.common import feasible_set
-from pyqvi.methods.variational.projector import NearestPoint, projector_for
-from pyqvi.methods.variational.schedules import Schedule, checked, value_at
+from pyqvi.methods.variational._as_inequality import feasible_set
+from pyqvi.methods.variational._nearest_point import NearestPoint, projector_for
+from pyqvi.methods.variational._schedules import Schedule, checked, value_at
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.variational import QVI
 from pyqvi.result import Status

@@ -13,19 +13,19 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi import _matrices
-from pyqvi._checks import check_number
-from pyqvi._core.arrays import as_vector, max_norm
-from pyqvi._core.linear import NewtonSystem
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.stepper import GeneratorStepper, Outcome, Stepper
-from pyqvi._core.system import BoxSystem
-from pyqvi._run import Run
-from pyqvi._typing import Indices, MatrixLike, Vector
+from pyqvi._core.base.arrays import as_vector, max_norm
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.box.newton_system import NewtonSystem
+from pyqvi._engine.run import Run
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Indices, MatrixLike, Vector
+from pyqvi._support.checks import check_number
 from pyqvi.methods.base import Iterates, Method
-from pyqvi.methods.variational.common import residual_at
-from pyqvi.methods.variational.newton import climb_box
-from pyqvi.methods.variational.normal_map import NormalMap, has_minty_system
+from pyqvi.methods.variational._as_inequality import residual_at
+from pyqvi.methods.variational._minty_system import NormalMap, has_minty_system
+from pyqvi.methods.variational._reductions import climb_box
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import LCP
 from pyqvi.sets._rows import Undefined

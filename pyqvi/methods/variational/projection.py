@@ -8,12 +8,13 @@ times as fast as x, then T contracts by l + sqrt(1 - 2 mu alpha + alpha^2 L^2).
 from dataclasses import dataclass, fields
 from typing import Any
 
-from pyqvi._core import fixedpoint, implicit
-from pyqvi._core.stepper import Stepper
-from pyqvi._run import Run
+from pyqvi._core.base.stepper import Stepper
+from pyqvi._core.variational import explicit as fixedpoint
+from pyqvi._core.variational import implicit
+from pyqvi._engine.run import Run
 from pyqvi.methods.base import Method
-from pyqvi.methods.variational.projector import projector_for
-from pyqvi.methods.variational.schedules import Schedule, checked
+from pyqvi.methods.variational._nearest_point import projector_for
+from pyqvi.methods.variational._schedules import Schedule, checked
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.variational import QVI
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from pyqvi._core.arrays import max_norm
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator
-from pyqvi._core.stepper import GeneratorStepper, Outcome, Stepper
-from pyqvi._run import Run
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
+from pyqvi._core.functions.operator import AffineOperator
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Iterates, Method
+from pyqvi.methods.variational._as_inequality import Subproblem, feasible_set, residual_at
 from pyqvi.methods.variational.auto import solve_inequality
-from pyqvi.methods.variational.common import Subproblem, feasible_set, residual_at
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.variational import QVI
 from pyqvi.result import Status

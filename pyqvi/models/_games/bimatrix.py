@@ -15,13 +15,13 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyqvi._checks import check_dense_size
-from pyqvi._core.arrays import as_real
-from pyqvi._core.lemke import LemkeStepper
-from pyqvi._core.matrix import Matrix
-from pyqvi._core.operators import AffineOperator, Operator
-from pyqvi._run import Run
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_real
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.operator import AffineOperator, Operator
+from pyqvi._core.lcp.lemke import LemkeStepper
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_dense_size
 from pyqvi.methods.base import Method
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result

@@ -13,16 +13,16 @@ from weakref import proxy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_choice, check_dense_size, check_number
-from pyqvi._core.arrays import as_vector, box_errors, clipped
-from pyqvi._core.operators import Operator
-from pyqvi._core.players import PseudoGradient
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_vector, box_errors, clipped
+from pyqvi._core.functions.operator import Operator
+from pyqvi._core.models.game_gradients import PseudoGradient
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_choice, check_dense_size, check_number
 from pyqvi.models._games.player import Player, as_constraints
 from pyqvi.models._games.responses import ROUNDING, Deviation
 from pyqvi.models._games.rules import Rules
+from pyqvi.problems._kkt import KKTSystem
 from pyqvi.problems.base import Assessment, Problem
-from pyqvi.problems.variational_kkt import KKTSystem
 from pyqvi.result import Result, Status
 from pyqvi.sets._base import Set
 from pyqvi.sets._constraints import Intersection

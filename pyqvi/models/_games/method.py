@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyqvi import _matrices
-from pyqvi._run import Run
-from pyqvi._typing import Vector
+from pyqvi._engine.run import Run
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity.ladder import climb
-from pyqvi.methods.complementarity.system import system_for
+from pyqvi.methods.complementarity._box_system import system_for
+from pyqvi.methods.complementarity._ladder import climb
 from pyqvi.models._games.game import Game, Play
 from pyqvi.models._games.responses import ROUNDING
 from pyqvi.models._games.suspects import suspects
-from pyqvi.problems.variational_kkt import KKTSystem
+from pyqvi.problems._kkt import KKTSystem
 from pyqvi.result import Status
 from pyqvi.sets._rows import Undefined
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_callable, check_count
-from pyqvi._core.arrays import as_bounds, as_real
-from pyqvi._core.operators import Operator
+from pyqvi._core.base.arrays import as_bounds, as_real
+from pyqvi._core.functions.operator import Operator
 from pyqvi._function import Function
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_callable, check_count
 from pyqvi.sets._base import Set
 from pyqvi.sets._constraints import Constraints, as_set
 from pyqvi.sets._rows import Bounds

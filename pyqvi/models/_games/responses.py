@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi import _matrices
-from pyqvi._core.players import PseudoGradient
-from pyqvi._typing import Vector
+from pyqvi._core.models.game_gradients import PseudoGradient
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Vector
 from pyqvi.sets._rows import Bounds, Rows, Undefined
 
 ROUNDING = 1e-12  # the relative error taken to be in costs and constraints

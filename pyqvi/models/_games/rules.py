@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqvi import _matrices
-from pyqvi._typing import MatrixLike, Vector
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.sets._rows import Rows, StackedRows
 
 _UNCHANGED = 1e-11

@@ -10,11 +10,11 @@ from math import inf
 
 import numpy as np
 
-from pyqvi import _matrices
-from pyqvi._typing import Vector
+from pyqvi._support import matrices as _matrices
+from pyqvi._support.aliases import Vector
 from pyqvi.models._games.game import Game, Play
 from pyqvi.models._games.responses import ROUNDING, values_or_nan
-from pyqvi.problems.variational_kkt import KKTSystem
+from pyqvi.problems._kkt import KKTSystem
 from pyqvi.sets._rows import Undefined
 
 # A chord ends at the bounds, or else at _FAR times the size of x. It is sampled at its end, and at these

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.arrays import as_vector
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._support.aliases import Vector
 
 
 class BPR:

@@ -18,12 +18,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyqvi._core.arrays import max_norm
-from pyqvi._core.equilibration import Equilibration
-from pyqvi._core.routes import Routes
-from pyqvi._core.stepper import Clock, GeneratorStepper, Outcome, Stepper
-from pyqvi._run import Run
-from pyqvi._typing import Vector
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.stepper import Clock, GeneratorStepper, Outcome, Stepper
+from pyqvi._core.models.traffic_flows import Equilibration
+from pyqvi._core.models.traffic_routes import Routes
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Iterates, Method
 from pyqvi.models._traffic.problem import Traffic, usable
 

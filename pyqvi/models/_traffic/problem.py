@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._checks import check_number
-from pyqvi._core.arrays import as_vector
-from pyqvi._core.operators import Operator
-from pyqvi._core.routes import Network
+from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.functions.operator import Operator
+from pyqvi._core.models.traffic_routes import Network
 from pyqvi._function import Function
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_number
 from pyqvi.models._traffic.bpr import BPR, require
 from pyqvi.models._traffic.result import Atlas, Pair, TrafficResult
 from pyqvi.problems.base import Assessment, Problem

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqvi._checks import check_dense_size
-from pyqvi._core.routes import Network
-from pyqvi._typing import Vector
+from pyqvi._core.models.traffic_routes import Network
+from pyqvi._support.aliases import Vector
+from pyqvi._support.checks import check_dense_size
 from pyqvi.result import Result
 
 Pair: TypeAlias = tuple[Hashable, Hashable]

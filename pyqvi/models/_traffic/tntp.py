@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from itertools import chain
 
-from pyqvi._checks import check_number
+from pyqvi._support.checks import check_number
 from pyqvi.models._traffic.bpr import BPR
 from pyqvi.models._traffic.problem import Traffic
 

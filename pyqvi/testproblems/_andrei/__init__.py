@@ -4,7 +4,7 @@ from importlib import import_module
 
 import numpy as np
 
-from pyqvi._checks import check_choice, check_count
+from pyqvi._support.checks import check_choice, check_count
 from pyqvi.problems.minimization import Minimization
 from pyqvi.testproblems._andrei.terms import DEFINITIONS, ScalableFunction
 from pyqvi.testproblems._case import Case

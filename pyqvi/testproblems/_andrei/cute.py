@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy import cos, exp, sin
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.testproblems._andrei.terms import (
     BUT_LAST,
     CHAIN,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import cos, exp, sin
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.testproblems._andrei.terms import (
     BUT_LAST,
     EACH,

@@ -2,7 +2,7 @@
 
 from numpy import cos, exp, sin
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 from pyqvi.testproblems._andrei.terms import (
     BUT_LAST,
     CHAIN,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pyqvi._typing import Vector
+from pyqvi._support.aliases import Vector
 
 # Public implementations of the collection. The first has slips, which the others put right.
 UO = "github.com/SupremaLex/UO-test-funcs"

@@ -1,0 +1,36 @@
+from pyqvi._core.base.workspace cimport Workspace
+
+
+cdef extern from "base/matrix.h" nogil:
+    void dense_product(Py_ssize_t rows, Py_ssize_t columns, const double* A, const double* x, double* out)
+    void sparse_product(
+        Py_ssize_t rows, const int* indptr, const int* indices, const double* values, const double* x,
+        double* out)
+
+
+cdef enum Storage:
+    DENSE   # row-major `values`
+    SPARSE  # CSR with sorted indices and no duplicates
+    ACTION  # only products, through a LinearOperator
+
+
+cdef class Matrix(Workspace):
+    cdef readonly Py_ssize_t rows, columns
+    cdef readonly Py_ssize_t entries  # the length of `values`
+    cdef Storage storage
+    cdef double* values
+    cdef int* indices
+    cdef int* indptr
+    cdef long long pattern  # goes up whenever the storage or the sparsity pattern changes
+    cdef object source  # the array that `values` points into, or the LinearOperator
+
+    cdef int load(self, object value, str name, Py_ssize_t rows, Py_ssize_t columns) except -1
+    cdef int load_sparse(self, object value, str name) except -1
+    cdef int reserve(
+        self, Storage storage, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t entries) except -1 nogil
+    cdef int assign(self, Matrix other) except -1 nogil
+    cdef int multiply(self, const double* x, double* out) except -1 nogil
+    cdef int multiply_transposed(self, const double* x, double* out) except -1 nogil
+    cdef int act(self, bint transposed, const double* x, double* out) except -1 with gil
+    cdef void get_diagonal(self, double* out) noexcept nogil
+    cdef int get_dense(self, double* out) except -1 nogil

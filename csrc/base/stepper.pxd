@@ -1,0 +1,48 @@
+from pyqvi._core.base.workspace cimport Workspace
+
+
+cpdef enum Outcome:
+    RUNNING
+    CONVERGED
+    STALLED
+    UNDEFINED  # F or a derivative has no finite value where the method needs one
+    INFEASIBLE  # only with a checked certificate
+    UNBOUNDED
+
+
+cdef class Clock(Workspace):
+    cdef double deadline, next_signal_check
+
+    cdef int poll(self) except -1 nogil
+
+
+cdef class Progress(Clock):
+    cdef readonly long long nit
+    cdef readonly double best_score
+    cdef double* best_point
+    cdef Py_ssize_t best_size, best_capacity
+    cdef double* residuals
+    cdef Py_ssize_t recorded, capacity
+    cdef readonly long long improvements
+
+    cdef int record(self, double residual) except -1 nogil
+    cdef int offer(self, const double* point, Py_ssize_t size, double score, bint final) except -1 nogil
+
+
+cdef class Stepper(Workspace):
+    cdef double* x  # the unknowns, then any multipliers
+    cdef readonly Py_ssize_t size
+    cdef readonly double residual  # the problem's residual at x
+    cdef public double tol
+    cdef bint calls_python
+    cdef bint started
+    cdef const char* why
+    cdef Progress progress
+
+    cdef int begin(self) except -1 nogil
+    cdef int step(self) except -1 nogil
+    cdef bint converged(self) noexcept nogil
+    cdef double score(self) noexcept nogil
+    cdef int give_up(self, Outcome outcome, const char* why) noexcept nogil
+    cdef int run(self, long long iterations) except -1 nogil
+    cdef int report(self, int outcome) except -1 nogil

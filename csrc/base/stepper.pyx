@@ -1,0 +1,201 @@
+"""What the driver and every method agree on: steppers, and the record of a solve."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.arrays cimport as_real, data, to_array
+
+
+cdef extern from "base/clock.h" nogil:
+    double seconds_now()
+
+
+cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, each of which takes the GIL
+
+
+class OutOfTime(BaseException):
+    """Unwinds a solve whose time is up. The driver catches it; it never reaches the user."""
+
+
+cdef class Clock(Workspace):
+    """Ends long compiled loops at a time limit or at Ctrl-C. It never steers a method."""
+
+    def __init__(self, double time_limit=INFINITY):
+        cdef double now = seconds_now()
+        self.deadline, self.next_signal_check = now + time_limit, now + SIGNAL_INTERVAL
+
+    def follow(self, Clock other not None):
+        """Take on the deadline of another clock."""
+        self.deadline = other.deadline
+
+    @property
+    def time_left(self):
+        return self.deadline - seconds_now()
+
+    cdef int poll(self) except -1 nogil:
+        """Raise OutOfTime or KeyboardInterrupt if it is time to. Inner loops call this too."""
+        cdef double now = seconds_now()
+        if now >= self.deadline:
+            with gil:
+                raise OutOfTime
+        if now >= self.next_signal_check:
+            self.next_signal_check = now + SIGNAL_INTERVAL
+            with gil:
+                PyErr_CheckSignals()
+        return 0
+
+
+cdef class Progress(Clock):
+    """The iteration count, the residuals and the best point of one solve, over all of its steppers."""
+
+    def __cinit__(self):
+        self.best_score = INFINITY
+
+    def history(self):
+        return to_array(self.recorded, self.residuals)
+
+    def best(self):
+        """Return a copy of the best point, or None if no stepper has begun."""
+        return None if self.best_point == NULL else to_array(self.best_size, self.best_point)
+
+    def correct(self, double residual):
+        """Replace the last residual that a stepper reported by the verified one."""
+        self.best_score = residual
+        if self.recorded:
+            self.residuals[self.recorded - 1] = residual
+
+    cdef int record(self, double residual) except -1 nogil:
+        cdef double* shorter = self.residuals
+        if self.recorded == self.capacity:
+            self.residuals = <double*>self.allocate(4 * self.capacity + 32, sizeof(double))
+            self.capacity = 4 * self.capacity + 32
+            if shorter != NULL:
+                vectors.copy(self.recorded, shorter, self.residuals)
+                self.release(shorter)
+        self.residuals[self.recorded] = residual
+        self.recorded += 1
+        return 0
+
+    cdef int offer(self, const double* point, Py_ssize_t size, double score, bint final) except -1 nogil:
+        # Of two points with one score the later is the better: it has mended what the score does not see.
+        if not (final or score <= self.best_score and score < INFINITY or self.best_point == NULL):
+            return 0
+        if size >= self.best_capacity:
+            self.best_point = <double*>self.allocate(size, sizeof(double))
+            self.best_capacity = size + 1
+        vectors.copy(size, point, self.best_point)
+        self.best_size, self.best_score = size, score
+        self.improvements += 1
+        return 0
+
+
+cdef class Stepper(Workspace):
+    """One method's iteration, with a workspace allocated once.
+
+    A subclass sets `x`, `size` and `calls_python`, and defines `begin` and `step`. Each keeps `residual`
+    current, and returns RUNNING or ``self.give_up(outcome, why)``. A step that gives up is not counted.
+    """
+
+    def __cinit__(self):
+        self.residual = INFINITY
+        self.why = ""
+
+    @property
+    def point(self):
+        return to_array(self.size, self.x)
+
+    @property
+    def reason(self):
+        """Why the stepper gave up, as a clause for the result's message."""
+        return self.why.decode()
+
+    def advance(self, Progress progress not None, long long iterations):
+        """Make up to this many iterations, and return the Outcome as an integer."""
+        cdef int outcome
+        self.progress = progress
+        if self.calls_python:
+            return self.run(iterations)
+        with nogil:
+            outcome = self.run(iterations)
+        return outcome
+
+    cdef int begin(self) except -1 nogil:
+        """Evaluate the start."""
+        with gil:
+            raise NotImplementedError
+
+    cdef int step(self) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef bint converged(self) noexcept nogil:
+        return self.residual <= self.tol
+
+    cdef double score(self) noexcept nogil:
+        """What ranks the points of a solve that fails: lower is better."""
+        return self.residual
+
+    cdef int give_up(self, Outcome outcome, const char* why) noexcept nogil:
+        self.why = why
+        return outcome
+
+    cdef int run(self, long long iterations) except -1 nogil:
+        cdef int outcome = RUNNING
+        if not self.started:
+            self.started = True
+            outcome = self.begin()
+            if self.progress.recorded == 0:
+                self.progress.record(self.residual)
+            outcome = self.report(outcome)
+        while outcome == RUNNING and iterations > 0:
+            self.progress.poll()
+            outcome = self.step()
+            if outcome == RUNNING:
+                iterations -= 1
+                self.progress.nit += 1
+                self.progress.record(self.residual)
+                outcome = self.report(outcome)
+        return outcome
+
+    cdef int report(self, int outcome) except -1 nogil:
+        if not self.residual < INFINITY:
+            self.residual = INFINITY
+        if outcome == RUNNING and self.converged():
+            outcome = CONVERGED
+        self.progress.offer(self.x, self.size, self.score(), outcome == CONVERGED)
+        return outcome
+
+
+cdef class GeneratorStepper(Stepper):
+    """A method written in Python, for iterations whose cost lies in what they call.
+
+    The generator yields ``(point, residual)`` for the start and then for each iteration. To give up, it
+    returns ``(outcome, reason)``.
+    """
+
+    cdef object iterates, current
+    cdef bytes last_words
+
+    def __init__(self, iterates, start):
+        self.iterates, self.calls_python = iterates, True
+        self.move(start)
+
+    cdef move(self, point):
+        self.current = as_real(point, "the iterate").copy()
+        self.size = self.current.size
+        self.x = data(self.current, self.size)
+
+    cdef int begin(self) except -1 nogil:
+        return self.step()
+
+    cdef int step(self) except -1 nogil:
+        with gil:
+            try:
+                point, self.residual = next(self.iterates)
+            except StopIteration as stop:
+                outcome, reason = stop.value or (STALLED, "the method has no step left")
+                self.last_words = reason.encode()
+                return self.give_up(outcome, self.last_words)
+            self.move(point)
+        return RUNNING

@@ -1,0 +1,23 @@
+from pyqvi._core.linalg.direct cimport DenseSolver
+from pyqvi._core.box.newton_system cimport NewtonSystem
+from pyqvi._core.base.matrix cimport Matrix
+
+
+cdef enum:
+    MOST_BORDERS = 24
+
+
+cdef class BorderedSystem(NewtonSystem):
+    cdef bint has_base  # clear this when J changes
+    cdef Py_ssize_t borders
+    cdef int border[MOST_BORDERS]  # the rows that have changed sides since the base was factorised
+    cdef double* new_da
+    cdef double* new_db
+    cdef double* rows  # V
+    cdef double* solved  # inv(B) U, one column after another
+    cdef Matrix schur
+    cdef DenseSolver schur_solver
+
+    cdef int update_borders(self) except -1 nogil
+    cdef int add_border(self, Py_ssize_t index) except -1 nogil
+    cdef int factor_schur(self) except -1 nogil

@@ -1,0 +1,18 @@
+from pyqvi._core.functions.operator cimport Operator
+from pyqvi._core.base.workspace cimport Workspace
+
+
+cdef class BoxSystem(Workspace):
+    cdef readonly Operator operator
+    cdef readonly Py_ssize_t n
+    cdef double* lower
+    cdef double* upper
+    cdef public long long factorizations
+    cdef public object algebra  # the user's linear solver or preconditioner, or None
+    cdef double* x_scale  # weights that even out the unknowns ...
+    cdef double* F_scale  # ... and the equations; NULL until `set_scales`
+    cdef double* surveyed  # where `survey` left a Jacobian that nothing has replaced yet, or NULL
+
+    cdef double residual(self, const double* x, const double* F) noexcept nogil
+    cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil
+    cdef bint has_bounds(self) noexcept nogil

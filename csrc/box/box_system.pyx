@@ -1,0 +1,84 @@
+"""An operator on a box: what every complementarity stepper works on."""
+
+from libc.math cimport INFINITY, fabs
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.arrays cimport data, to_array
+from pyqvi._core.base.matrix cimport DENSE, SPARSE
+
+
+cdef class BoxSystem(Workspace):
+    """The mixed complementarity problem of an operator and its bounds, which are copied.
+
+    `factorizations` counts the matrices that its steppers have factorised or built a preconditioner for.
+    """
+
+    def __init__(self, Operator operator not None, lower, upper):
+        if operator.m != operator.n:
+            raise ValueError(f"{operator.name} has {operator.m} values for {operator.n} unknowns")
+        self.operator, self.n = operator, operator.n
+        self.lower = <double*>self.allocate(2 * self.n, sizeof(double))
+        self.upper = self.lower + self.n
+        vectors.copy(self.n, data(lower, self.n), self.lower)
+        vectors.copy(self.n, data(upper, self.n), self.upper)
+
+    @property
+    def bounds(self):
+        return to_array(self.n, self.lower), to_array(self.n, self.upper)
+
+    def survey(self, x):
+        """Find the Jacobian at x, for a rung that starts there to use. Return whether it is defined."""
+        self.surveyed = NULL
+        if not self.operator.linearize(data(x, self.n), NULL):
+            return False
+        self.surveyed = self.doubles(self.n)
+        vectors.copy(self.n, data(x, self.n), self.surveyed)
+        return True
+
+    def set_scales(self, x_scale, F_scale):
+        """Set the weights by which the globalised steppers measure x and F."""
+        if self.x_scale == NULL:
+            self.x_scale = self.doubles(2 * self.n)
+            self.F_scale = self.x_scale + self.n
+        vectors.copy(self.n, data(x_scale, self.n), self.x_scale)
+        vectors.copy(self.n, data(F_scale, self.n), self.F_scale)
+
+    cdef bint has_bounds(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(2 * self.n):
+            if fabs(self.lower[i]) < INFINITY:
+                return True
+        return False
+
+    cdef double residual(self, const double* x, const double* F) noexcept nogil:
+        return vectors.box_residual(self.n, x, F, self.lower, self.upper)
+
+    cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil:
+        """Return whether each equation also holds relative to its own terms, |J| @ |x|.
+
+        A residual below `tol` means little in an equation whose terms are all that small. This test does
+        not depend on the units of x or F. It uses the last Jacobian, and passes if there is none.
+        """
+        cdef Py_ssize_t i, j, k, first, last
+        cdef double allowed, rtol = max(tol, 1e-12), least = 1e-8 * vectors.max_norm(self.n, x)
+        cdef bint is_dense = self.operator.J.storage == DENSE
+        cdef const double* entries = self.operator.J.values
+        cdef const int* columns = self.operator.J.indices
+        if self.operator.J.rows != self.n or not (is_dense or self.operator.J.storage == SPARSE):
+            return True
+        for i in range(self.n):
+            if F[i] == 0 or (x[i] - self.lower[i] if F[i] > 0 else self.upper[i] - x[i]) <= rtol * least:
+                continue
+            if is_dense and fabs(F[i]) <= rtol * fabs(entries[i * self.n + i] * x[i]):
+                continue
+            first = i * self.n if is_dense else self.operator.J.indptr[i]
+            last = first + self.n if is_dense else self.operator.J.indptr[i + 1]
+            allowed = 0
+            for k in range(first, last):
+                j = k - first if is_dense else columns[k]
+                allowed += rtol * fabs(entries[k]) * max(fabs(x[j]), least)
+                if fabs(F[i]) <= allowed:
+                    break
+            else:
+                return False
+        return True

@@ -1,0 +1,161 @@
+"""How far the named methods go along a direction (Rapajić, sections 3.5, 4.4 and 5.1)."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, pow, sqrt
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.composed.iteration cimport Iterate, Part, read_term
+from pyqvi._core.base.backtracking cimport Backtracking, Line, backtrack
+from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED
+
+
+cdef class FullStep(Part):
+    cdef int run(self) except -1 nogil:
+        if self.iterate.value(1) < INFINITY:
+            return RUNNING
+        return self.iterate.fail(UNDEFINED, "a full step leads to where F is undefined or overflows")
+
+
+cdef class Search(Part):
+    """The base of the rules that backtrack."""
+
+    cdef Backtracking rule
+
+    def __init__(self, Iterate iterate not None, double sufficiency, double least_cut, double most_cut):
+        self.iterate, self.rule = iterate, Backtracking(sufficiency, least_cut, most_cut, 0)
+
+    cdef int search(
+        self, Line line, double first, double current, double slope, double allowance
+    ) except -1 nogil:
+        cdef double reach = vectors.max_norm(self.iterate.n, self.iterate.direction)
+        cdef double scale = max(vectors.max_norm(self.iterate.n, self.iterate.here.x), 1.0)
+        self.rule.shortest = DBL_EPSILON * min(1.0, scale / reach)
+        if not (current < INFINITY and reach < INFINITY):
+            return self.iterate.fail(UNDEFINED, "the merit function overflows")
+        if not slope < 0:
+            return self.iterate.fail(STALLED, "the merit function does not fall along the direction")
+        if backtrack(line, self.rule, first, current, slope, current + allowance) == 0:
+            return self.iterate.fail(STALLED, "the line search found no step")
+        return RUNNING
+
+
+cdef class Armijo(Search):
+    """merit(t) <= merit(0) + sufficiency * t * slope"""
+
+    cdef int run(self) except -1 nogil:
+        return self.search(self.iterate, 1, self.iterate.here.merit, self.iterate.slope, 0)
+
+
+cdef class NormLine(Line):
+    """The norm of Phi along the line, after taking `discount` off the merit."""
+
+    cdef Iterate iterate
+    cdef double discount
+
+    cdef double value(self, double step_length) except? -1 nogil:
+        cdef double merit = self.iterate.value(step_length)
+        return sqrt(2 * max(merit - self.discount, 0.0)) if merit < INFINITY else INFINITY
+
+
+cdef class NormSearch(Search):
+    """The base of the rules |Phi(t)| <= (1 - sufficiency * t * gain) |Phi(0)| + allowance."""
+
+    cdef NormLine norms
+
+    def __init__(self, Iterate iterate not None, double sufficiency, double least_cut, double most_cut):
+        Search.__init__(self, iterate, sufficiency, least_cut, most_cut)
+        self.norms = NormLine()
+        self.norms.iterate = iterate
+
+    cdef int reduce(self, double gain, double allowance) except -1 nogil:
+        cdef double size = sqrt(2 * self.iterate.here.merit)
+        return self.search(self.norms, 1, size, -gain * size, allowance)
+
+
+cdef class EisenstatWalker(NormSearch):
+    """The test of GGIN, for a step shortened by t, whose forcing term f has become 1 - t (1 - f)."""
+
+    cdef int run(self) except -1 nogil:
+        return self.reduce(1 - self.iterate.forcing, 0)
+
+
+cdef class Nonmonotone(NormSearch):
+    """The norm may rise by eta(k), or by default by |Phi(x0)| / (k + 1)^2."""
+
+    cdef object eta
+    cdef double first_size
+
+    def __init__(self, Iterate iterate not None, double sufficiency, double least_cut, double most_cut, eta):
+        NormSearch.__init__(self, iterate, sufficiency, least_cut, most_cut)
+        self.eta = eta
+
+    cdef int run(self) except -1 nogil:
+        cdef long long k = self.iterate.k
+        if k == 0:
+            self.first_size = self.iterate.size
+        cdef double allowance = self.first_size / (k + 1.0) ** 2
+        if self.eta is not None:
+            with gil:
+                allowance = read_term(self.eta(k), "eta", k)
+        return self.reduce(1, allowance)
+
+
+cdef class SmoothedNonmonotone(NormSearch):
+    """Test (5.9) on the smoothed merit, with the eta_k of Theorem 5.3."""
+
+    cdef int run(self) except -1 nogil:
+        cdef double error = sqrt(2 * self.iterate.n * self.iterate.reformulation.form.mu)
+        cdef double rate = 1 - self.rule.sufficiency, margin = (1 + rate) * error
+        self.norms.discount = margin * (margin / 2 + rate * sqrt(2 * self.iterate.here.merit))
+        return self.reduce(1, 0)
+
+
+cdef class GradientReserve(Part):
+    """Step S2 of GIFQNCP: the direction `newton` where it solves its equation, else minus the gradient."""
+
+    cdef Part newton
+    cdef double* gradient
+    cdef bint has_gradient, descending
+
+    def __init__(self, Part newton not None):
+        self.iterate, self.newton = newton.iterate, newton
+        self.gradient = self.doubles(self.iterate.n)
+
+    cdef int run(self) except -1 nogil:
+        cdef int outcome = self.newton.run()
+        if outcome == UNDEFINED:
+            return outcome
+        self.has_gradient, self.descending = self.iterate.gradient(self.gradient), False
+        return RUNNING if outcome == RUNNING and not self.iterate.missed else self.descend()
+
+    cdef int descend(self) noexcept nogil:
+        if not self.has_gradient:
+            return self.iterate.fail(STALLED, "a gradient step needs rmatvec, which the Jacobian lacks")
+        vectors.scale(self.iterate.n, -1, self.gradient, self.iterate.direction)
+        self.iterate.slope = -vectors.dot(self.iterate.n, self.gradient, self.gradient)
+        self.descending = True
+        return RUNNING
+
+
+cdef class FischerQi(Search):
+    """Steps S3 and S4 of GIFQNCP: a full step if it cuts the merit by `sigma`, else Armijo's rule."""
+
+    cdef GradientReserve reserve
+    cdef double rho, power, sigma
+
+    def __init__(self, GradientReserve reserve not None, double rho, double power, double sigma, double beta):
+        Search.__init__(self, reserve.iterate, beta, 0.5, 0.5)
+        self.reserve, self.rho, self.power, self.sigma = reserve, rho, power, sigma
+
+    cdef int run(self) except -1 nogil:
+        cdef double merit = self.iterate.here.merit, first = 0.5, full = self.iterate.value(1)
+        cdef double length = vectors.norm(self.iterate.n, self.iterate.direction)
+        if full <= self.sigma * merit < INFINITY:
+            return RUNNING
+        if not (self.reserve.descending or self.iterate.slope <= -self.rho * pow(length, self.power)):
+            if self.reserve.descend() != RUNNING:
+                return STALLED
+            first = 1
+        elif full <= merit + self.rule.sufficiency * self.iterate.slope < merit:
+            return RUNNING
+        return self.search(self.iterate, first, merit, self.iterate.slope, 0)

@@ -1,0 +1,21 @@
+from pyqvi._core.base.matrix cimport Matrix
+from pyqvi._core.base.workspace cimport Workspace
+
+
+cdef class Operator(Workspace):
+    cdef readonly Py_ssize_t n, m  # F maps n numbers to m
+    cdef public long long nfev, njev
+    cdef readonly Matrix J  # the Jacobian at the point last linearised
+    cdef readonly bint affine  # then J is always valid
+    cdef readonly bint calls_python
+    cdef readonly bint jacobian_is_dear  # it takes an evaluation for each unknown
+    cdef readonly str name
+    cdef readonly object error  # the arithmetic error behind the last undefined value, if there was one
+
+    # Both return 1, or 0 where the value is undefined or not finite. `linearize` takes F(x) or NULL.
+    cdef int evaluate(self, const double* x, double* F) except -1 nogil
+    cdef int linearize(self, const double* x, const double* F) except -1 nogil
+
+
+cdef class AffineOperator(Operator):
+    cdef double* q

@@ -1,0 +1,56 @@
+"""The operator F as the steppers see it. One is made for each solve, and counts that solve's evaluations."""
+
+from libc.math cimport NAN
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.arrays cimport data, new_vector
+from pyqvi._core.base.matrix cimport ACTION
+
+
+cdef class Operator(Workspace):
+    """A function of n numbers with m values, and its Jacobian."""
+
+    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    def __call__(self, x):
+        """Return F(x) as a new array, which is not finite where F is undefined."""
+        value = new_vector(self.m)
+        cdef double* F = data(value, self.m)
+        if not self.evaluate(data(x, self.n), F) and vectors.all_finite(self.m, F):
+            vectors.fill(self.m, NAN, F)
+        return value
+
+    def jacobian(self, x, F=None):
+        """Return F'(x) as `Matrix.export` gives it, or None where it is undefined.
+
+        Passing F(x) saves finite differences an evaluation.
+        """
+        if self.linearize(data(x, self.n), NULL if F is None else data(F, self.m)):
+            return self.J.export()
+        return None
+
+
+cdef class AffineOperator(Operator):
+    """F(x) = M x + q."""
+
+    def __init__(self, Matrix M not None, q):
+        self.n, self.m, self.J, self.name = M.columns, M.rows, M, "F"
+        self.affine = True
+        self.calls_python = M.storage == ACTION
+        self.q = <double*>self.allocate(self.m, sizeof(double))
+        vectors.copy(self.m, data(q, self.m), self.q)
+
+    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+        self.nfev += 1
+        self.J.multiply(x, F)
+        vectors.axpy(self.m, 1, self.q, F)
+        return vectors.all_finite(self.m, F)
+
+    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+        return 1

@@ -1,0 +1,116 @@
+/* Principal pivoting on a full tableau, for an LCP small enough to stay in the first-level cache.
+ *
+ * Of each pair (x_i, F_i), one is set and the other, value[i], depends on those that are set. The tableau holds
+ * these derivatives, and starts as M. Each step takes the value that lies furthest outside its range, sets it
+ * to the end of that range, and lets its partner depend instead. */
+#ifndef PYQVI_EXCHANGE_H
+#define PYQVI_EXCHANGE_H
+
+#include "base/vectors.h"
+
+#define EXCHANGE_UP_TO 60
+#define EXACT 2e-14 /* a residual this far below the first is down to rounding */
+
+/* T[:, :count] += outer(column, row[:count]), for a constant count, so that the row stays in registers. */
+PIECE void add_outer_product(ptrdiff_t n, int count, ptrdiff_t width, const double *__restrict column,
+                             const double *__restrict row, double *__restrict T) {
+    double held[16];
+    for (int j = 0; j < count; j++) held[j] = row[j];
+    for (ptrdiff_t i = 0; i < n; i++, T += width) {
+        double multiple = column[i];
+        KEEP_SCALAR(multiple);
+        for (int j = 0; j < count; j++) T[j] += multiple * held[j];
+    }
+}
+
+/* `width` is n rounded up to a multiple of 4. The compiler unrolls the rows where it is a constant. */
+PIECE int exchange_loop(ptrdiff_t n, ptrdiff_t width, const double *M, const double *lower, const double *upper,
+                        const double *F, double *x, double *T) {
+    double value[EXCHANGE_UP_TO], low[EXCHANGE_UP_TO], high[EXCHANGE_UP_TO];
+    double row[EXCHANGE_UP_TO], column[EXCHANGE_UP_TO], negligible = 0;
+    char is_free[EXCHANGE_UP_TO];
+    int solved = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        for (ptrdiff_t j = width - 4; j < width; j++) T[i * width + j] = 0;
+        memcpy(T + i * width, M + i * n, n * sizeof(double));
+        value[i] = F[i], is_free[i] = 0;
+        low[i] = x[i] == upper[i] ? -INFINITY : 0;
+        high[i] = x[i] == lower[i] ? INFINITY : 0;
+    }
+    for (ptrdiff_t steps = 0; steps < 2 * n + 8; steps++) {
+        ptrdiff_t k = 0;
+        double worst = 0;
+        for (ptrdiff_t i = 0; i < n; i++) {
+            double excess = larger(low[i] - value[i], value[i] - high[i]);
+            k = excess > worst ? i : k;
+            worst = larger(excess, worst);
+        }
+        if ((solved = worst <= negligible)) break;
+        if (steps == 0) negligible = 1e-16 * worst;
+        double pivot = T[k * width + k], end = clamp(value[k], low[k], high[k]);
+        if (!(pivot > (is_free[k] ? 0 : 1e-11 * fabs(M[k * n + k])))) break;
+        double inverse = 1 / pivot, change = (end - value[k]) * inverse, old_x = x[k];
+        for (ptrdiff_t j = 0; j < width; j++) row[j] = -inverse * T[k * width + j];
+        row[k] = inverse;
+        for (ptrdiff_t i = 0; i < n; i++) {
+            column[i] = T[i * width + k], T[i * width + k] = 0;
+            value[i] += column[i] * change;
+        }
+        ptrdiff_t first = 0;
+        for (; first + 16 <= width; first += 16) add_outer_product(n, 16, width, column, row + first, T + first);
+        if (width - first == 12) add_outer_product(n, 12, width, column, row + first, T + first);
+        if (width - first == 8) add_outer_product(n, 8, width, column, row + first, T + first);
+        if (width - first == 4) add_outer_product(n, 4, width, column, row + first, T + first);
+        for (ptrdiff_t j = 0; j < width; j++) T[k * width + j] = row[j];
+        if ((is_free[k] = !is_free[k])) {
+            value[k] = old_x + change, low[k] = lower[k], high[k] = upper[k];
+        } else {
+            value[k] = change, x[k] = end;
+            low[k] = end == upper[k] ? -INFINITY : 0;
+            high[k] = end == lower[k] ? INFINITY : 0;
+        }
+    }
+    for (ptrdiff_t i = 0; i < n; i++) x[i] = is_free[i] ? clamp(value[i], lower[i], upper[i]) : x[i];
+    return solved;
+}
+
+/* Move x, where the function has the value F, to the solution. Return 0 at a pivot that is not positive, or after
+ * too many. `work` has room for n * (n + 3) + 4 numbers. */
+KERNEL int solve_by_exchanges(ptrdiff_t n, const double *M, const double *lower, const double *upper,
+                              const double *F, double *x, double *work) {
+    double *T = work + (4 - (size_t)work / sizeof(double) % 4) % 4; /* aligned for the vector stores */
+    ptrdiff_t width = (n + 3) / 4 * 4;
+    if (width == 4) return exchange_loop(n, 4, M, lower, upper, F, x, T);
+    if (width == 8) return exchange_loop(n, 8, M, lower, upper, F, x, T);
+    if (width == 12) return exchange_loop(n, 12, M, lower, upper, F, x, T);
+    if (width == 16) return exchange_loop(n, 16, M, lower, upper, F, x, T);
+    return exchange_loop(n, width, M, lower, upper, F, x, T);
+}
+
+/* The whole of a small solve, for a loop in which each call counts. Return the residual, or infinity unless it
+ * is down to rounding. x changes only in the first case. */
+KERNEL double solve_small_lcp(ptrdiff_t n, const double *M, const double *q, const double *lower,
+                              const double *upper, double *x, double *work) {
+    double y[EXCHANGE_UP_TO], F[EXCHANGE_UP_TO], size = 0, before = 0, after = 0, poison = 0;
+    if (n < 1) return INFINITY;
+    for (ptrdiff_t i = 0; i < n; i++) y[i] = clamp(x[i], lower[i], upper[i]), size += fabs(y[i]);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        F[i] = size == 0 ? q[i] : q[i] + inner_product(n, M + i * n, y);
+        before = larger(before, fabs(clamp(F[i], y[i] - upper[i], y[i] - lower[i])));
+    }
+    if (!solve_by_exchanges(n, M, lower, upper, F, y, work)) return INFINITY;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double value = q[i];
+        if (n < 16)
+            for (ptrdiff_t j = 0; j < n; j++) value += M[i * n + j] * y[j];
+        else
+            value += inner_product(n, M + i * n, y);
+        after = larger(after, fabs(clamp(value, y[i] - upper[i], y[i] - lower[i])));
+        poison += 0 * value;
+    }
+    if (!(poison == 0 && after <= EXACT * before)) return INFINITY;
+    vector_copy(n, y, x);
+    return after;
+}
+
+#endif

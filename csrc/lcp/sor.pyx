@@ -1,0 +1,221 @@
+"""Projected successive over-relaxation: the first-order opening for an LCP.
+
+It works in blocks of sweeps. A block visits only the rows that may move, and measures how fast x settles.
+On a sparse matrix it also tunes the factor omega. By Young's theory the best one is
+2 / (1 + sqrt(e (2 - e))), where e is the least eigenvalue of the free block with its diagonal scaled to 1.
+The change in x over a block soon lies along that eigenvector, so its Rayleigh quotient estimates e.
+"""
+
+from libc.math cimport INFINITY, fabs, log, pow, sqrt
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.matrix cimport ACTION, DENSE
+from pyqvi._core.functions.operator cimport AffineOperator
+
+
+cdef extern from "lcp/sor.h" nogil:
+    ctypedef struct Sweep:
+        const double* q
+        const double* lower
+        const double* upper
+        const double* inverse_diagonal
+        const int* rows
+        Py_ssize_t count
+        double omega
+
+    double sparse_row(
+        Py_ssize_t first, Py_ssize_t last, const int* indices, const double* values, const double* x)
+    double dense_sweep(Sweep sweep, Py_ssize_t n, const double* M, double* x)
+    void sparse_sweeps(
+        Sweep sweep, Py_ssize_t lag, const int* indptr, const int* indices, const double* values, double* x,
+        double* changes)
+
+
+cdef enum:
+    LONGEST_BLOCK = 24
+
+cdef double TUNING_TIME = 12  # sweeps times (2 - omega), after which the slowest mode has shown itself
+
+
+cdef class Relaxation(Workspace):
+    """Sweeps for a system whose operator is an AffineOperator."""
+
+    def __init__(self, BoxSystem system not None):
+        if not isinstance(system.operator, AffineOperator):
+            raise TypeError("relaxation needs a matrix")
+        self.system, self.M, self.n = system, system.operator.J, system.n
+        self.inverse_diagonal = <double*>self.allocate(2 * self.n, sizeof(double))
+        self.saved = self.inverse_diagonal + self.n
+        self.rows = <int*>self.allocate(self.n, sizeof(int) + 1)
+        self.awake = <char*>(self.rows + self.n)
+        self.omega = 1
+
+    cdef bint prepare(self, const double* diagonal, Py_ssize_t bandwidth) noexcept nogil:
+        """Take on a new matrix, and return whether it has the positive diagonal that sweeps need."""
+        cdef Py_ssize_t i
+        self.sweeps, self.change, self.rate, self.skew = 0, INFINITY, 1, -1
+        self.lag = bandwidth + 8
+        self.highest_omega = max(2 / (1 + 2.5 / sqrt(<double>self.n)), 1.0)  # a little above a square grid's
+        for i in range(self.n):
+            if not diagonal[i] > 1e-300 and self.system.lower[i] < self.system.upper[i]:
+                return False
+            self.inverse_diagonal[i] = 1 / max(diagonal[i], 1e-300)
+        return self.M.storage != ACTION
+
+    cdef int relax(self, double* x, const double* F, Clock clock) except -1 nogil:
+        """Make one block of sweeps. If they diverge, put x back; return 0 if a lower omega cannot help."""
+        cdef Py_ssize_t i, k, count
+        cdef const double* lower = self.system.lower
+        cdef const double* upper = self.system.upper
+        cdef double first, middle
+        cdef bint is_tuned
+        cdef double changes[LONGEST_BLOCK]
+        self.length = 4 * <Py_ssize_t>vectors.clamp(1 / (2 - self.omega), 1, LONGEST_BLOCK // 4)
+        count = self.choose_dense_rows(x, F) if self.M.storage == DENSE else self.choose_sparse_rows(x, F)
+        vectors.copy(self.n, x, self.saved)
+        for k in range(0, self.length, 4):
+            if count > 1000:
+                clock.poll()
+            self.sweep_four_times(count, x, changes + k)
+        first, middle = sqrt(changes[0]), sqrt(changes[self.length // 2 - 1])
+        self.change = sqrt(changes[self.length - 1])
+        self.sweeps += self.length
+        if not self.change <= 10 * first:
+            vectors.copy(self.n, self.saved, x)
+            self.change, self.rate = INFINITY, 1
+            if self.omega == 1:
+                return 0
+            self.highest_omega = self.omega = max(2 - 4 * (2 - self.omega), 1.0)
+            return 1
+        self.rate = pow(self.change / middle, 2.0 / self.length) if middle > 0 else 0
+        self.flips = 0
+        for k in range(count):
+            i = self.rows[k]
+            self.flips += is_between(x[i], lower[i], upper[i]) ^ is_between(self.saved[i], lower[i], upper[i])
+        is_tuned = self.omega >= self.highest_omega or self.sweeps * (2 - self.omega) >= TUNING_TIME
+        if self.M.storage != DENSE and not is_tuned:
+            self.adapt(count, x)
+        return 1
+
+    cdef bint solve_quickly(self, double* x, const double* F, double firm, double accuracy) noexcept nogil:
+        """Return whether a few sweeps bring the error down to `accuracy` times their first move.
+
+        A row that an F of more than `firm` holds at its bound stays there.
+        """
+        cdef Py_ssize_t i, block, count = 0
+        cdef double changes[4]
+        cdef double first = 0, rate
+        for i in range(self.n):
+            self.rows[count] = i
+            count += (
+                ((F[i] <= firm) | (x[i] != self.system.lower[i]))
+                & ((F[i] >= -firm) | (x[i] != self.system.upper[i]))
+            )
+        for block in range(3):
+            self.sweep_four_times(count, x, changes)
+            first = changes[0] if block == 0 else first
+            rate = pow(changes[3] / changes[1], 0.25) if changes[3] != 0 else 0
+            if not rate < 0.6:
+                return False
+            if sqrt(changes[3]) * rate <= accuracy * (1 - rate) * sqrt(first):
+                break
+        return True
+
+    cdef Py_ssize_t choose_dense_rows(self, const double* x, const double* F) noexcept nogil:
+        """List all rows but those that F holds at a bound by more than the sweeps are likely to change."""
+        cdef Py_ssize_t i, count = 0
+        cdef double push, margin = 4 * self.change / sqrt(<double>self.n)
+        for i in range(self.n):
+            push = F[i] * self.inverse_diagonal[i]
+            self.rows[count] = i
+            count += fabs(push) <= margin or x[i] != (self.system.lower if push > 0 else self.system.upper)[i]
+        return count
+
+    cdef Py_ssize_t choose_sparse_rows(self, const double* x, const double* F) noexcept nogil:
+        """List the rows that F does not hold at a bound, and a few layers of their neighbours."""
+        cdef Py_ssize_t i, k, _, layer_end, head = 0, count = 0
+        cdef char* awake = self.awake
+        cdef int* listed = self.rows
+        cdef const int* indptr = self.M.indptr
+        cdef const int* indices = self.M.indices
+        for i in range(self.n):
+            awake[i] = x[i] != (self.system.lower if F[i] > 0 else self.system.upper)[i]
+        for i in range(self.n):
+            if not awake[i]:
+                for k in range(indptr[i], indptr[i + 1]):
+                    if awake[indices[k]]:
+                        listed[count], count = i, count + 1
+                        break
+        self.frontier = count
+        for k in range(count):
+            awake[listed[k]] = True
+        for _ in range(self.length // 4):
+            layer_end = count
+            for i in range(head, layer_end):
+                for k in range(indptr[listed[i]], indptr[listed[i] + 1]):
+                    if not awake[indices[k]]:
+                        awake[indices[k]], listed[count], count = True, indices[k], count + 1
+            head = layer_end
+        count = 0
+        for i in range(self.n):
+            self.rows[count] = i
+            count += awake[i]
+        return count
+
+    cdef void sweep_four_times(self, Py_ssize_t count, double* x, double* changes) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Sweep sweep = Sweep(
+            (<AffineOperator>self.system.operator).q, self.system.lower, self.system.upper,
+            self.inverse_diagonal, self.rows, count, self.omega,
+        )
+        if self.M.storage == DENSE:
+            for k in range(4):
+                changes[k] = dense_sweep(sweep, self.n, self.M.values, x)
+        else:
+            k = min(self.lag, count)
+            sparse_sweeps(sweep, k, self.M.indptr, self.M.indices, self.M.values, x, changes)
+
+    cdef void adapt(self, Py_ssize_t count, const double* x) noexcept nogil:
+        """Raise omega towards Young's value. This uses up `saved`."""
+        cdef Py_ssize_t i, k
+        cdef double* change = self.saved
+        cdef double least, energy = 0, size = 0
+        for i in range(self.n):
+            change[i] = (x[i] - change[i]) * is_between(x[i], self.system.lower[i], self.system.upper[i])
+        for k in range(count):
+            i = self.rows[k]
+            energy += change[i] * sparse_row(
+                self.M.indptr[i], self.M.indptr[i + 1], self.M.indices, self.M.values, change)
+            size += change[i] * change[i] / self.inverse_diagonal[i]
+        if self.skew < 0:
+            self.skew = self.measure_skew()
+        least = energy / size + self.skew
+        if 0 < least < 1:
+            self.omega = max(self.omega, min(
+                2 / (1 + sqrt(least * (2 - least))), 2 - (2 - self.omega) / 4, self.highest_omega))
+
+    cdef double measure_skew(self) noexcept nogil:
+        """Return how much the least eigenvalue exceeds that of the symmetric part, from a sample of rows.
+
+        A scaling turns each pair of mirrored entries into their geometric mean; the symmetric part has
+        their arithmetic mean.
+        """
+        cdef Py_ssize_t i, j, k, place, sample, samples = min(self.n, 200)
+        cdef double entry, mirror, total = 0
+        for sample in range(samples):
+            i = <Py_ssize_t>((sample + 0.5) * self.n / samples)
+            for k in range(self.M.indptr[i], self.M.indptr[i + 1]):
+                j, entry, mirror = self.M.indices[k], self.M.values[k], 0
+                for place in range(self.M.indptr[j], self.M.indptr[j + 1]):
+                    mirror += self.M.values[place] if self.M.indices[place] == i else 0
+                total += self.inverse_diagonal[i] * (
+                    (fabs(entry) + fabs(mirror)) / 2 - sqrt(max(entry * mirror, 0.0)))
+        return max(total / samples, 0.0)
+
+    cdef double sweeps_to_gain(self, double factor) noexcept nogil:
+        """Predict the sweeps that shrink the error by `factor`."""
+        return log(factor) / log(max(self.rate, self.omega - 1)) if self.rate < 1 else INFINITY
+
+
+cdef inline bint is_between(double value, double low, double high) noexcept nogil:
+    return (low < value) & (value < high)

@@ -1,0 +1,13 @@
+from pyqvi._core.box.merit cimport MeritLine, MeritStepper
+
+
+cdef class NaturalLine(MeritLine):
+    pass
+
+
+cdef class Rung(MeritStepper):
+    cdef double lowest_merit, previous_residual
+    cdef Py_ssize_t idle, polished
+
+    cdef int linearize(self) except -1 nogil
+    cdef bint is_idle(self, double merit, double gain, Py_ssize_t patience) noexcept nogil

@@ -1,0 +1,79 @@
+"""What the nonlinear rungs of "auto" share: they stay in the box, notice stalls, and polish their answer."""
+
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcmp
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.box.merit cimport Point
+from pyqvi._core.box.reformulation cimport Minimum
+from pyqvi._core.base.stepper cimport RUNNING
+from pyqvi._core.box.box_system cimport BoxSystem
+
+cdef Py_ssize_t MOST_POLISHING = 30
+
+
+cdef class NaturalLine(MeritLine):
+    """The projected line whose merit is that of the natural residual. It leaves phi, da and db unset."""
+
+    def __init__(self, BoxSystem system not None):
+        MeritLine.__init__(self, Minimum(system), True)
+
+    cdef void reformulate(self, Point* point) noexcept nogil:
+        point.merit = vectors.box_squares(self.n, point.x, point.F, self.system.lower, self.system.upper) / 2
+
+
+cdef class Rung(MeritStepper):
+    cdef int begin(self) except -1 nogil:
+        vectors.clip(self.size, self.x, self.system.lower, self.system.upper, self.x)
+        cdef int outcome = MeritStepper.begin(self)
+        self.lowest_merit = self.previous_residual = INFINITY
+        self.idle = self.polished = 0
+        if outcome == RUNNING and 0 < self.residual <= self.tol:
+            self.linearize()  # for `is_settled`
+        return outcome
+
+    cdef void accept(self) noexcept nogil:
+        self.previous_residual = self.residual
+        MeritStepper.accept(self)
+
+    cdef bint converged(self) noexcept nogil:
+        """Go on below `tol`, while that pays, until equations with small terms hold as well."""
+        if not self.residual <= self.tol:
+            return False
+        self.polished += 1
+        return (
+            self.polished > MOST_POLISHING
+            or self.residual > 0.8 * self.previous_residual
+            or (self.polished > 1 and self.residual < 1e-12 * self.tol)
+            or self.system.is_settled(self.x, self.line.here.F, self.tol)
+        )
+
+    cdef int linearize(self) except -1 nogil:
+        """Find the Jacobian at x or, where a slope is infinite, a little way inside. Return 0 if neither."""
+        cdef Py_ssize_t i
+        cdef double shift, reach = 1e-10
+        cdef double* nearby = self.line.trial.x
+        cdef double* surveyed = self.system.surveyed
+        self.system.surveyed = NULL
+        if surveyed != NULL and memcmp(surveyed, self.x, self.size * sizeof(double)) == 0:
+            self.line.map.da, self.line.map.db = self.line.here.da, self.line.here.db
+            return 1
+        if self.line.linearize():
+            return 1
+        while reach < 1:
+            for i in range(self.size):
+                shift = reach * max(fabs(self.x[i]), 1.0)
+                shift = min(shift, (self.system.upper[i] - self.system.lower[i]) / 4)
+                nearby[i] = self.x[i] + (shift if self.x[i] + 2 * shift <= self.system.upper[i] else -shift)
+            if self.system.operator.linearize(nearby, NULL):
+                return 1
+            reach *= 1e4
+        return 0
+
+    cdef bint is_idle(self, double merit, double gain, Py_ssize_t patience) noexcept nogil:
+        """Return whether the merit has stayed above `gain` times its low for `patience` calls."""
+        if merit < gain * self.lowest_merit:
+            self.lowest_merit, self.idle = merit, 0
+        else:
+            self.idle += 1
+        return self.idle >= patience

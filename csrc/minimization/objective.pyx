@@ -1,0 +1,160 @@
+"""A function to minimise, as the operator whose value is the gradient and whose Jacobian is the Hessian.
+
+`nfev` counts values of f, `njev` gradients and `nhev` Hessians.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN, fabs
+from libc.string cimport memcmp
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.arrays cimport data, new_vector, to_array
+from pyqvi._core.functions.python_function cimport is_domain_error, read_values
+
+cdef double FIRST_STEP = 2.0 ** -11  # near the fifth root of the machine epsilon, as the fourth order wants
+cdef int STEP_REDUCTIONS = 8
+
+
+cdef class Objective(DifferencedOperator):
+    """f and its gradient as two operators. `hessian` is one whose Jacobian is the Hessian, or None."""
+
+    def __init__(self, Py_ssize_t n, Operator function, Operator derivative, Operator hessian):
+        self.prepare(n, n, "grad", None, None)
+        self.function, self.derivative, self.hessian = function, derivative, hessian
+        self.calls_python = function is None or function.calls_python
+        for part in derivative, hessian:
+            self.calls_python |= part is not None and (<Operator>part).calls_python
+        if hessian is not None:
+            self.J = hessian.J
+
+    def value(self, x):
+        """Return f(x), which is not finite where f is undefined."""
+        cdef double f = NAN
+        gradient = new_vector(self.n)
+        self.sample(data(x, self.n), &f, data(gradient, self.n))
+        return f
+
+    def assess(self, x):
+        """Return f(x), the gradient and its uncertainty. The gradient is NaN where f is undefined."""
+        cdef double f = NAN
+        cdef double* point = data(x, self.n)
+        if self.kept is not None and memcmp(point, data(self.kept[0], self.n), self.n * sizeof(double)) == 0:
+            return self.kept[1:]
+        gradient = new_vector(self.n)
+        cdef double* g = data(gradient, self.n)
+        known = self.sample(point, &f, g)
+        if known == VALUE:
+            self.evaluate(point, g)
+        elif known == NOTHING:
+            vectors.fill(self.n, NAN, g)
+        return f, gradient, self.uncertainty
+
+    cdef int keep(self, const double* x, double f, const double* g) except -1 with gil:
+        """Hold what the user's functions have just returned at x, so that `assess` need not ask again."""
+        self.kept = to_array(self.n, x), f, to_array(self.n, g), self.uncertainty
+        return 0
+
+    cdef int sample(self, const double* x, double* f, double* g) except -1 nogil:
+        self.nfev += 1
+        return VALUE if self.function.evaluate(x, f) else self.undefined(self.function)
+
+    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+        self.njev += 1
+        return self.derivative.evaluate(x, F) or self.undefined(self.derivative)
+
+    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+        self.nhev += 1
+        if self.hessian is not None:
+            return self.hessian.linearize(x, F) or self.undefined(self.hessian)
+        self.njev -= 1  # the base class counts its Jacobian there
+        return DifferencedOperator.linearize(self, x, F)
+
+    cdef int undefined(self, Operator part) except -1 nogil:
+        with gil:
+            self.error = part.error
+        return 0
+
+
+cdef class PairedObjective(Objective):
+    """A Python function that returns the value and the gradient together."""
+
+    cdef object pair
+    cdef tuple args
+
+    def __init__(self, Py_ssize_t n, pair, tuple args not None, Operator hessian):
+        Objective.__init__(self, n, None, None, hessian)
+        self.pair, self.args = pair, args
+
+    cdef int sample(self, const double* x, double* f, double* g) except -1 nogil:
+        self.nfev += 1
+        self.njev += 1
+        with gil:
+            point = to_array(self.n, x)
+            try:
+                both = self.pair(point, *self.args) if self.args else self.pair(point)
+            except (ArithmeticError, ValueError) as error:
+                if not is_domain_error(error):
+                    raise
+                self.error, f[0] = repr(error), NAN
+                return NOTHING
+            if not isinstance(both, (tuple, list)) or len(both) != 2:
+                raise TypeError("with grad=True, f must return the pair (value, gradient)")
+            value, gradient = both
+            if not read_values(value, "f", 1, f, self.nfev == 1):
+                return NOTHING
+            finite = read_values(gradient, "f (as its gradient)", self.n, g, self.nfev == 1)
+            return GRADIENT if finite else NOTHING
+
+    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+        cdef double f
+        return self.sample(x, &f, F) == GRADIENT
+
+
+cdef class DifferencedObjective(Objective):
+    """f alone. The gradient takes central differences of the fourth order: lower ones cannot reach 1e-8."""
+
+    cdef double* moved
+
+    def __init__(self, Py_ssize_t n, Operator function not None, Operator hessian):
+        Objective.__init__(self, n, function, None, hessian)
+        self.moved = self.doubles(n)
+
+    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+        cdef Py_ssize_t j
+        self.njev += 1
+        self.uncertainty = 0
+        vectors.copy(self.n, x, self.moved)
+        vectors.fill(self.n, NAN, F)
+        for j in range(self.n):
+            if not self.partial(j, &F[j]):
+                return 0
+        return vectors.all_finite(self.n, F)
+
+    cdef int partial(self, Py_ssize_t j, double* out) except -1 nogil:
+        """Difference one variable. The step shrinks while f is undefined or far from a parabola."""
+        cdef double[4] f
+        cdef double near, far, bend, noise = 0, centre = self.moved[j]
+        cdef double step = FIRST_STEP * max(fabs(centre), 1.0)
+        for _ in range(STEP_REDUCTIONS):
+            step = (centre + step) - centre
+            if self.stencil(j, step, f):
+                near, far = (f[2] - f[1]) / (2 * step), (f[3] - f[0]) / (4 * step)
+                bend = ((f[3] - f[2]) + (f[0] - f[1])) / (3 * step)
+                noise = DBL_EPSILON / 2 * max(fabs(f[1]), fabs(f[2])) / step
+                out[0] = near + (near - far) / 3
+                if fabs(near - far) <= 1e-3 * (fabs(near) + fabs(bend)) + 1e3 * noise:
+                    break
+            step /= 16
+        self.uncertainty = max(self.uncertainty, noise)
+        return out[0] == out[0]
+
+    cdef int stencil(self, Py_ssize_t j, double step, double* f) except -1 nogil:
+        """Evaluate f with variable j moved by -2, -1, 1 and 2 steps, and return whether all are defined."""
+        cdef double centre = self.moved[j]
+        cdef int k, known = VALUE
+        for k in range(4):
+            if known:
+                self.moved[j] = centre + (k - 2 + (k >= 2)) * step
+                known = self.sample(self.moved, &f[k], NULL)
+        self.moved[j] = centre
+        return known

@@ -1,6 +1,0 @@
-from pyqvi._core.operators cimport Operator
-
-
-cdef int difference_column(
-    Operator operator, double* x, Py_ssize_t j, double lower, double upper, double* values, double* column
-) except -1

@@ -1,0 +1,76 @@
+"""The projection method with Anderson mixing."""
+
+from libc.math cimport INFINITY, log
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.linalg.anderson cimport Anderson
+from pyqvi._core.base.arrays cimport data
+from pyqvi._core.variational.explicit cimport FAILED, MADE, FixedPointStepper
+from pyqvi._core.functions.operator cimport Operator
+from pyqvi._core.variational.projectors cimport Projector
+from pyqvi._core.base.stepper cimport STALLED
+from pyqvi._core.variational.adaptive_alpha cimport StepSize
+
+cdef int WINDOW = 15  # iterations over which the rate is measured
+
+
+cdef class AcceleratedStepper(FixedPointStepper):
+    """The projection method with Anderson mixing. F is evaluated only within `bounds`.
+
+    It gives up once its rate promises more than `worth` further iterations.
+    """
+
+    cdef Anderson mixer
+    cdef tuple bounds
+    cdef double* lower
+    cdef double* upper
+    cdef readonly double length  # alpha, which stays as it is while the mixer remembers
+    cdef double worth, least_gap, best, earlier_best
+
+    def __init__(self, Operator operator, Projector projector, start, bounds, double worth):
+        self.prepare(operator, projector, start, None, StepSize(1, 2))
+        self.mixer, self.worth, self.bounds = Anderson(self.n, min(self.n + 1, 6)), worth, tuple(bounds)
+        self.lower, self.upper = data(self.bounds[0], self.n), data(self.bounds[1], self.n)
+        self.least_gap = self.best = self.earlier_best = INFINITY
+
+    cdef int begin(self) except -1 nogil:
+        if not self.confine(self.x):
+            return self.undefined()
+        return FixedPointStepper.begin(self)
+
+    cdef int confine(self, double* x) except -1 nogil:
+        """Move x into the set where that is cheap, and else into the bounds."""
+        if self.projector.moves or self.projector.remembers:
+            vectors.clip(self.n, x, self.lower, self.upper, x)
+            return 1
+        vectors.copy(self.n, x, self.work)
+        return self.projector.project(self.work, x)
+
+    cdef int step(self) except -1 nogil:
+        cdef double needed
+        self.best = min(self.best, self.residual)
+        if self.k % WINDOW == 0:
+            needed = WINDOW * log(self.best / max(self.tol, 1e-16)) / log(self.earlier_best / self.best)
+            if not needed <= self.worth or self.k > 3 * self.worth:
+                return self.give_up(STALLED, "progress was too slow")
+            self.earlier_best = self.best
+        return FixedPointStepper.step(self)
+
+    cdef int propose(self) except -1 nogil:
+        if not self.alpha / 4 < self.length < 2 * self.alpha:
+            self.length, self.least_gap, self.mixer.seen = self.alpha, INFINITY, 0
+        if not self.descend(self.x, self.length, self.F, self.trial):
+            return FAILED
+        vectors.combine(self.n, 1, self.trial, -1, self.x, self.work)
+        cdef double gap = vectors.norm(self.n, self.work)
+        if gap > 2 * self.least_gap:
+            self.mixer.seen = 0
+        self.least_gap = min(self.least_gap, gap)
+        self.mixer.mix(self.x, self.trial, self.trial)
+        cdef int verdict = FAILED
+        if vectors.all_finite(self.n, self.trial) and (self.mixer.seen == 1 or self.confine(self.trial)):
+            if self.visit(self.trial, self.trial_F):
+                verdict = self.judge()
+        if verdict != MADE:
+            self.length = 0
+        return verdict

@@ -1,0 +1,1 @@
+"""Memory, arrays, matrices, the stepper and backtracking."""

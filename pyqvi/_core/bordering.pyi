@@ -1,3 +1,0 @@
-from pyqvi._core.linear import NewtonSystem
-
-class BorderedSystem(NewtonSystem): ...

@@ -1,0 +1,1 @@
+"""A problem on a box, its NCP functions and its Newton equation."""

@@ -1,0 +1,3 @@
+from pyqvi._core.box.newton_system import NewtonSystem
+
+class BorderedSystem(NewtonSystem): ...

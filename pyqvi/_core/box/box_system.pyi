@@ -1,0 +1,13 @@
+from pyqvi._core.functions.operator import Operator
+from pyqvi._support.aliases import Vector
+
+class BoxSystem:
+    operator: Operator
+    n: int
+    factorizations: int
+    algebra: object
+    def __init__(self, operator: Operator, lower: Vector, upper: Vector) -> None: ...
+    @property
+    def bounds(self) -> tuple[Vector, Vector]: ...
+    def survey(self, x: Vector) -> bool: ...
+    def set_scales(self, x_scale: Vector, F_scale: Vector) -> None: ...

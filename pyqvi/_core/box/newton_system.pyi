@@ -1,0 +1,13 @@
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.linalg.krylov import LinearMap
+from pyqvi._support.aliases import Vector
+
+class NewtonMap(LinearMap):
+    def __init__(self, J: Matrix, n: int) -> None: ...
+
+class NewtonSystem:
+    def __init__(self, system: BoxSystem, clock: Clock, exact: bool = False, rough: bool = False) -> None: ...
+    def __call__(self, J: Matrix, da: Vector, db: Vector, rhs: Vector, rtol: float = 0) -> Vector | None: ...
+    def solve_again(self, rhs: Vector, rtol: float = 0) -> Vector | None: ...

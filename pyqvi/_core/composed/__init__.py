@@ -1,0 +1,1 @@
+"""Rapajić's methods: a smoothing, a direction and a step rule."""

@@ -1,0 +1,30 @@
+from collections.abc import Callable
+
+from pyqvi._core.composed.iteration import Iterate, Part
+
+class FullStep(Part): ...
+
+class Search(Part):
+    def __init__(self, iterate: Iterate, sufficiency: float, least_cut: float, most_cut: float) -> None: ...
+
+class Armijo(Search): ...
+class EisenstatWalker(Search): ...
+class SmoothedNonmonotone(Search): ...
+
+class Nonmonotone(Search):
+    def __init__(
+        self,
+        iterate: Iterate,
+        sufficiency: float,
+        least_cut: float,
+        most_cut: float,
+        eta: Callable[[int], float] | None,
+    ) -> None: ...
+
+class GradientReserve(Part):
+    def __init__(self, newton: Part) -> None: ...
+
+class FischerQi(Search):
+    def __init__(
+        self, reserve: GradientReserve, rho: float, power: float, sigma: float, beta: float
+    ) -> None: ...

@@ -1,8 +1,0 @@
-from pyqvi._core.rung import Rung
-from pyqvi._core.stepper import Clock
-from pyqvi._core.system import BoxSystem
-from pyqvi._typing import Vector
-
-class InteriorPoint(Rung):
-    paused: bool
-    def __init__(self, system: BoxSystem, start: Vector, clock: Clock, crossover: bool = False) -> None: ...

@@ -1,0 +1,15 @@
+from pyqvi._support.aliases import Vector
+
+class BatchWorker:
+    def __init__(
+        self,
+        M: Vector,
+        q: Vector,
+        lower: Vector,
+        upper: Vector,
+        tol: float,
+        x: Vector,
+        residuals: Vector,
+        outcomes: Vector,
+    ) -> None: ...
+    def solve(self, first: int, last: int) -> None: ...

@@ -1,0 +1,4 @@
+from pyqvi._core.functions.operator import Operator
+
+class Tableau:
+    def __init__(self, operator: Operator) -> None: ...

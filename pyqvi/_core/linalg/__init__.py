@@ -1,0 +1,1 @@
+"""Linear solvers, which know nothing of bounds."""

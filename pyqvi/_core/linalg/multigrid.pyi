@@ -1,0 +1,3 @@
+from pyqvi._core.linalg.krylov import LinearMap
+
+class Multigrid(LinearMap): ...

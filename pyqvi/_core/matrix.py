@@ -1,0 +1,3 @@
+"""Where stored pickles look for `Matrix`."""
+
+from pyqvi._core.base.matrix import Matrix as Matrix

@@ -1,0 +1,1 @@
+"""The methods of ``"auto"`` that take a nonlinear F."""

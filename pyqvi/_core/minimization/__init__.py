@@ -1,0 +1,1 @@
+"""Đorđević's directions and line searches."""

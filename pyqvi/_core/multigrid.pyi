@@ -1,3 +1,0 @@
-from pyqvi._core.krylov import LinearMap
-
-class Multigrid(LinearMap): ...

@@ -1,4 +1,0 @@
-from pyqvi._core.system import BoxSystem
-
-class Relaxation:
-    def __init__(self, system: BoxSystem) -> None: ...

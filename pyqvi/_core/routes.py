@@ -1,0 +1,3 @@
+"""Where stored pickles look for `Network`."""
+
+from pyqvi._core.models.traffic_routes import Network as Network

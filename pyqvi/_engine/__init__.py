@@ -1,0 +1,1 @@
+"""One solve in progress, and what it says when it ends."""

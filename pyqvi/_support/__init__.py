@@ -1,0 +1,1 @@
+"""Checks of input, type aliases and helpers for matrices."""

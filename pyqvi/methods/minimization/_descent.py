@@ -1,0 +1,54 @@
+"""What the minimisation methods share: each is a direction and a line search, in one iteration."""
+
+from dataclasses import dataclass, field
+from typing import cast
+
+from pyqvi._core.minimization.descent import Descent
+from pyqvi._core.minimization.gradient_directions import Direction
+from pyqvi._core.minimization.objective import Objective
+from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi.methods.base import Method
+from pyqvi.methods.line_searches import LineSearch
+from pyqvi.methods.minimization._diagnosis import diagnose
+from pyqvi.problems.minimization import Minimization
+from pyqvi.result import Status
+
+
+class MinimizationMethod(Method):
+    _problems = (Minimization,)
+
+    def _default_maxiter(self, n: int) -> int:
+        return 50_000 + 20 * n
+
+
+def descend(run: Run, stepper: Descent, name: str, budget: int = UNLIMITED) -> bool:
+    """As `Run.iterate`, but count the Hessians, and look into the cause of a failure."""
+    objective = cast(Objective, run.operator)
+    try:
+        over = run.iterate(stepper, name, budget)
+    finally:
+        run.extras = {"nhev": objective.nhev}
+    if run.status is Status.SOLVED or not (over or stepper.reason):
+        return over
+    return diagnose(run, objective, stepper.bottom) or over
+
+
+@dataclass(frozen=True)
+class DescentMethod(MinimizationMethod):
+    """A direction with a line search."""
+
+    line_search: str | LineSearch = field(default="armijo", kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "line_search", LineSearch._resolve(self.line_search))
+
+    def _direction(self, run: Run) -> Direction:
+        raise NotImplementedError
+
+    def _stepper(self, run: Run) -> Descent:
+        """Return a stepper that begins at the best point so far."""
+        rule = LineSearch._resolve(self.line_search)._rule()
+        return Descent(cast(Objective, run.operator), run.best, self._direction(run), rule)
+
+    def _run(self, run: Run) -> None:
+        descend(run, self._stepper(run), self.name)

@@ -1,0 +1,94 @@
+"""Look for the cause of a failed minimisation: a gradient that is not that of f, or an f with no bottom."""
+
+from itertools import pairwise
+from math import isfinite
+
+import numpy as np
+
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.minimization.objective import DifferencedObjective, Objective
+from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
+from pyqvi.result import Status
+
+_EPSILON = float(np.finfo(float).eps)
+_STEPS = 1e-3, 1e-4, 1e-5, 1e-6, 1e-7  # of the differences, relative to the size of x
+# Where x and -f have both grown by this factor, rounding stops a method before f reaches the bottom.
+_RUNAWAY = 1e12
+
+
+def diagnose(run: Run, objective: Objective, bottom: float) -> bool:
+    """Put a cause into the run's status and reason, and return whether no other method can help."""
+    if run.status not in (Status.STALLED, Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
+        return False
+    x = run.best
+    f, gradient, _ = objective.assess(x)
+    if not 0 < max_norm(gradient) < np.inf:
+        return True
+    if _has_run_away(objective, run.x0, x, f) or any(
+        _falls_to(bottom, objective, x, f, direction) for direction in (x - run.x0, -gradient)
+    ):
+        return run.end(Status.UNBOUNDED, "f falls without end")
+    fault = None if isinstance(objective, DifferencedObjective) else _wrong_partial(objective, x, f, gradient)
+    if fault is None:
+        return False
+    index, estimate = fault
+    return run.end(
+        Status.ITERATION_LIMIT if run.status is Status.ITERATION_LIMIT else Status.STALLED,
+        f"the gradient is wrong, or f is not smooth: {run.problem._label(index)} is {gradient[index]:.6g}, "
+        f"but differences of f give {estimate:.6g}",
+    )
+
+
+def _size(x: Vector) -> float:
+    return max(max_norm(x), 1.0)
+
+
+def _has_run_away(objective: Objective, x0: Vector, x: Vector, f: float) -> bool:
+    return _size(x) > _RUNAWAY * _size(x0) and f < -_RUNAWAY * max(abs(objective.value(x0)), 1.0)
+
+
+def _falls_to(bottom: float, objective: Objective, x: Vector, f: float, direction: Vector) -> bool:
+    """Return whether ever longer steps along a direction lower f each time, to below `bottom`."""
+    if not direction.any():
+        return False
+    step = direction * (1e-3 * _size(x) / max_norm(direction))
+    while f >= bottom:
+        last, f, step = f, objective.value(x + step), 4 * step
+        if not f < last:
+            return False
+    return True
+
+
+def _wrong_partial(objective: Objective, x: Vector, f: float, gradient: Vector) -> tuple[int, float] | None:
+    """Return a component of the gradient that differences contradict, and their value for it.
+
+    One direction tests all components at once. If it fails, halving it finds a culprit in log(n) more tests.
+    """
+    weights = np.random.default_rng(0).uniform(0.5, 1, len(x)) * np.where(gradient < 0, -1, 1)
+
+    def error(indices: range) -> float:
+        direction = np.zeros(len(x))
+        direction[indices.start : indices.stop] = weights[indices.start : indices.stop]
+        return _slope_error(objective, x, f, direction, float(gradient @ direction))
+
+    suspects = range(len(x))
+    found = error(suspects)
+    while found and len(suspects) > 1:
+        halves = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+        found, suspects = max(((error(half), half) for half in halves), key=lambda pair: abs(pair[0]))
+    index = suspects[0]
+    return (index, gradient[index] + found / weights[index]) if found else None
+
+
+def _slope_error(objective: Objective, x: Vector, f: float, direction: Vector, slope: float) -> float:
+    """Return the derivative along a direction minus `slope`, or 0 unless three steps in a row agree on it."""
+    size, errors = _size(x), []
+    for step in np.multiply(_STEPS, size):
+        ahead, behind = objective.value(x + step * direction), objective.value(x - step * direction)
+        error = (ahead - behind) / (2 * step) - slope
+        noise = _EPSILON * (abs(f) / step + size * abs(ahead - 2 * f + behind) / step**2)
+        errors.append(error if isfinite(error) and abs(error) > 1e-4 * abs(slope) + 100 * noise else 0.0)
+        if len(errors) >= 3 and all(abs(a - b) < 0.05 * abs(b) for a, b in pairwise(errors[-3:])):
+            return errors[-2]
+    return 0.0
