@@ -11,7 +11,7 @@ from pyqvi._core.base cimport vectors
 from pyqvi._core.lcp.batch cimport DenseLCP
 from pyqvi._core.linalg.krylov cimport GMRES, LinearMap
 from pyqvi._core.box.reformulation cimport BoxForm
-from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, UNDEFINED, Clock
+from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, UNDEFINED, Clock, Outcome
 
 
 cdef extern from "box/reformulation.h" nogil:
@@ -27,10 +27,23 @@ cdef enum:  # the values of pyqvi.Status
     IS_UNDEFINED = 6
 
 
+cdef class LCPWorkspace(DenseLCP):
+    """It also holds the bounds that NULL stands for."""
+
+    cdef const double* zeros
+    cdef const double* infinities
+
+    def __init__(self, Py_ssize_t n):
+        DenseLCP.__init__(self, n)
+        cdef double* infinities = self.doubles(n)
+        vectors.fill(n, INFINITY, infinities)
+        self.zeros, self.infinities = self.doubles(n), infinities
+
+
 cdef api void* lcp_new(ptrdiff_t n) except NULL with gil:
     if not 0 <= n <= 2 ** 20:
         raise ValueError(f"n must lie in [0, {2 ** 20}], but is {n}")
-    workspace = DenseLCP(n)
+    workspace = LCPWorkspace(n)
     Py_INCREF(workspace)
     return <void*>workspace
 
@@ -51,8 +64,10 @@ cdef api int lcp_solve(
         with gil:
             raise ValueError(f"tol must lie in [0, inf), but is {tol}")
     cdef double found
-    take_bounds(<DenseLCP>workspace, lower, upper)
-    cdef int outcome = (<DenseLCP>workspace).solve_from(M, q, tol, x, &found)
+    lower = (<LCPWorkspace>workspace).zeros if lower == NULL else lower
+    upper = (<LCPWorkspace>workspace).infinities if upper == NULL else upper
+    check_bounds((<LCPWorkspace>workspace).n, lower, upper)
+    cdef Outcome outcome = (<LCPWorkspace>workspace).solve_from(M, q, lower, upper, tol, x, &found)
     if residual != NULL:
         residual[0] = found
     if outcome == CONVERGED:
@@ -60,15 +75,14 @@ cdef api int lcp_solve(
     return IS_INFEASIBLE if outcome == INFEASIBLE else IS_UNDEFINED if outcome == UNDEFINED else IS_STALLED
 
 
-cdef int take_bounds(DenseLCP workspace, const double* lower, const double* upper) except -1 nogil:
+cdef int check_bounds(Py_ssize_t n, const double* lower, const double* upper) except -1 nogil:
     cdef Py_ssize_t i
     cdef double low, high
-    for i in range(workspace.n):
-        low, high = 0 if lower == NULL else lower[i], INFINITY if upper == NULL else upper[i]
+    for i in range(n):
+        low, high = lower[i], upper[i]
         if not (low <= high and low < INFINITY and high > -INFINITY):
             with gil:
                 raise ValueError(f"the bounds leave an empty set at index {i}: [{low}, {high}]")
-        workspace.system.lower[i], workspace.system.upper[i] = low, high
     return 0
 
 

@@ -24,13 +24,14 @@ cdef class Matrix(Workspace):
     cdef long long pattern  # goes up whenever the storage or the sparsity pattern changes
     cdef object source  # the array that `values` points into, or the LinearOperator
 
-    cdef int load(self, object value, str name, Py_ssize_t rows, Py_ssize_t columns) except -1
-    cdef int load_sparse(self, object value, str name) except -1
+    cdef bint load(self, object value, str name, Py_ssize_t rows, Py_ssize_t columns) except -1
+    cdef bint load_sparse(self, object value, str name) except -1
     cdef int reserve(
         self, Storage storage, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t entries) except -1 nogil
+    cdef void view(self, Py_ssize_t n, const double* values) noexcept nogil
     cdef int assign(self, Matrix other) except -1 nogil
     cdef int multiply(self, const double* x, double* out) except -1 nogil
-    cdef int multiply_transposed(self, const double* x, double* out) except -1 nogil
-    cdef int act(self, bint transposed, const double* x, double* out) except -1 with gil
+    cdef bint multiply_transposed(self, const double* x, double* out) except -1 nogil
+    cdef bint act(self, bint transposed, const double* x, double* out) except -1 with gil
     cdef void get_diagonal(self, double* out) noexcept nogil
     cdef int get_dense(self, double* out) except -1 nogil

@@ -60,7 +60,7 @@ cdef class Matrix(Workspace):
         self.get_dense(data(dense, self.rows * self.columns))
         return dense.reshape(self.rows, self.columns)
 
-    cdef int load(self, object value, str name, Py_ssize_t rows, Py_ssize_t columns) except -1:
+    cdef bint load(self, object value, str name, Py_ssize_t rows, Py_ssize_t columns) except -1:
         """Take on a new value, and return whether its entries are finite."""
         cdef ndarray array
         if not cnp.PyArray_Check(value) and (hasattr(value, "tocsr") or hasattr(value, "matvec")):
@@ -86,7 +86,7 @@ cdef class Matrix(Workspace):
             self.values = <double*>cnp.PyArray_DATA(array)
         return vectors.all_finite(self.entries, self.values)
 
-    cdef int load_sparse(self, object value, str name) except -1:
+    cdef bint load_sparse(self, object value, str name) except -1:
         cdef Py_ssize_t rows, columns, entries
         rows, columns = value.shape
         if value.format != "csr":
@@ -138,6 +138,11 @@ cdef class Matrix(Workspace):
         self.storage, self.rows, self.columns, self.entries = storage, rows, columns, entries
         return 0
 
+    cdef void view(self, Py_ssize_t n, const double* values) noexcept nogil:
+        """Become a square dense matrix in the caller's memory. It must then only be read."""
+        self.storage, self.rows, self.columns, self.entries = DENSE, n, n, n * n
+        self.values = <double*>values
+
     cdef int assign(self, Matrix other) except -1 nogil:
         """Become a copy of `other` that later calls of the user's functions cannot change."""
         self.reserve(other.storage, other.rows, other.columns, other.entries)
@@ -160,7 +165,7 @@ cdef class Matrix(Workspace):
             self.act(False, x, out)
         return 0
 
-    cdef int multiply_transposed(self, const double* x, double* out) except -1 nogil:
+    cdef bint multiply_transposed(self, const double* x, double* out) except -1 nogil:
         """out = A.T @ x. Return 0 if the matrix is a LinearOperator without ``rmatvec``, else 1."""
         cdef Py_ssize_t i, k
         if self.storage == ACTION:
@@ -174,7 +179,7 @@ cdef class Matrix(Workspace):
                     out[self.indices[k]] += self.values[k] * x[i]
         return 1
 
-    cdef int act(self, bint transposed, const double* x, double* out) except -1 with gil:
+    cdef bint act(self, bint transposed, const double* x, double* out) except -1 with gil:
         cdef Py_ssize_t size = self.columns if transposed else self.rows
         if not transposed:
             product = self.source.matvec(to_array(self.columns, x))

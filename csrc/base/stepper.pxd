@@ -1,13 +1,17 @@
 from pyqvi._core.base.workspace cimport Workspace
 
 
+# A function of the core that can fail returns a `bint`, which is true if it succeeded. One that can end a
+# stepper returns an `Outcome`, which is compared by name, never tested for truth. An `int` only carries -1.
 cpdef enum Outcome:
+    RAISED = -1  # an exception is set
     RUNNING
     CONVERGED
     STALLED
     UNDEFINED  # F or a derivative has no finite value where the method needs one
     INFEASIBLE  # only with a checked certificate
     UNBOUNDED
+    PAUSED  # another stepper may finish from here; if it does not, this one can go on
 
 
 cdef class Clock(Workspace):
@@ -39,10 +43,10 @@ cdef class Stepper(Workspace):
     cdef const char* why
     cdef Progress progress
 
-    cdef int begin(self) except -1 nogil
-    cdef int step(self) except -1 nogil
+    cdef Outcome begin(self) except RAISED nogil
+    cdef Outcome step(self) except RAISED nogil
     cdef bint converged(self) noexcept nogil
     cdef double score(self) noexcept nogil
-    cdef int give_up(self, Outcome outcome, const char* why) noexcept nogil
-    cdef int run(self, long long iterations) except -1 nogil
-    cdef int report(self, int outcome) except -1 nogil
+    cdef Outcome give_up(self, Outcome outcome, const char* why) noexcept nogil
+    cdef Outcome run(self, long long iterations) except RAISED nogil
+    cdef Outcome report(self, Outcome outcome) except RAISED nogil

@@ -112,20 +112,20 @@ cdef class Stepper(Workspace):
 
     def advance(self, Progress progress not None, long long iterations):
         """Make up to this many iterations, and return the Outcome as an integer."""
-        cdef int outcome
+        cdef Outcome outcome
         self.progress = progress
         if self.calls_python:
-            return self.run(iterations)
+            return <int>self.run(iterations)
         with nogil:
             outcome = self.run(iterations)
-        return outcome
+        return <int>outcome
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         """Evaluate the start."""
         with gil:
             raise NotImplementedError
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         with gil:
             raise NotImplementedError
 
@@ -136,12 +136,12 @@ cdef class Stepper(Workspace):
         """What ranks the points of a solve that fails: lower is better."""
         return self.residual
 
-    cdef int give_up(self, Outcome outcome, const char* why) noexcept nogil:
+    cdef Outcome give_up(self, Outcome outcome, const char* why) noexcept nogil:
         self.why = why
         return outcome
 
-    cdef int run(self, long long iterations) except -1 nogil:
-        cdef int outcome = RUNNING
+    cdef Outcome run(self, long long iterations) except RAISED nogil:
+        cdef Outcome outcome = RUNNING
         if not self.started:
             self.started = True
             outcome = self.begin()
@@ -158,7 +158,7 @@ cdef class Stepper(Workspace):
                 outcome = self.report(outcome)
         return outcome
 
-    cdef int report(self, int outcome) except -1 nogil:
+    cdef Outcome report(self, Outcome outcome) except RAISED nogil:
         if not self.residual < INFINITY:
             self.residual = INFINITY
         if outcome == RUNNING and self.converged():
@@ -186,10 +186,10 @@ cdef class GeneratorStepper(Stepper):
         self.size = self.current.size
         self.x = data(self.current, self.size)
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         return self.step()
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         with gil:
             try:
                 point, self.residual = next(self.iterates)

@@ -4,11 +4,12 @@ from pyqvi._core.base.matrix cimport Matrix
 
 
 cdef enum:
+    BORDERS_FROM = 64  # a smaller problem factorises about as fast as it updates
     MOST_BORDERS = 24
 
 
 cdef class BorderedSystem(NewtonSystem):
-    cdef bint has_base  # clear this when J changes
+    cdef bint has_base  # B is factorised
     cdef Py_ssize_t borders
     cdef int border[MOST_BORDERS]  # the rows that have changed sides since the base was factorised
     cdef double* new_da
@@ -18,6 +19,6 @@ cdef class BorderedSystem(NewtonSystem):
     cdef Matrix schur
     cdef DenseSolver schur_solver
 
-    cdef int update_borders(self) except -1 nogil
-    cdef int add_border(self, Py_ssize_t index) except -1 nogil
-    cdef int factor_schur(self) except -1 nogil
+    cdef bint update_borders(self) except -1 nogil
+    cdef bint add_border(self, Py_ssize_t index) except -1 nogil
+    cdef bint factor_schur(self) except -1 nogil

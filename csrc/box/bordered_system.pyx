@@ -16,7 +16,7 @@ from pyqvi._core.base.matrix cimport DENSE
 cdef class BorderedSystem(NewtonSystem):
     """A NewtonSystem for a J that stays the same. It factorises anew only when many rows have changed."""
 
-    cdef int factor(self, Matrix J, const double* da, const double* db) except -1 nogil:
+    cdef bint factor(self, Matrix J, const double* da, const double* db) except -1 nogil:
         if self.has_base:
             if self.schur is None:
                 with gil:
@@ -35,7 +35,10 @@ cdef class BorderedSystem(NewtonSystem):
         self.has_base = J.storage == DENSE and self.count > 0
         return 1
 
-    cdef int update_borders(self) except -1 nogil:
+    cdef void forget(self) noexcept nogil:
+        self.has_base = False
+
+    cdef bint update_borders(self) except -1 nogil:
         """Make the borders match the new diagonals, and return whether that is cheaper than factorising."""
         cdef Py_ssize_t i, k, changed = 0, kept = 0, m = self.count
         for i in range(self.n):
@@ -63,7 +66,7 @@ cdef class BorderedSystem(NewtonSystem):
                         return 0
         return 1
 
-    cdef int add_border(self, Py_ssize_t index) except -1 nogil:
+    cdef bint add_border(self, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t k, m = self.count
         cdef double* row = self.rows + self.borders * m
         cdef double* column = self.solved + self.borders * m
@@ -79,7 +82,7 @@ cdef class BorderedSystem(NewtonSystem):
         self.borders += 1
         return 1
 
-    cdef int factor_schur(self) except -1 nogil:
+    cdef bint factor_schur(self) except -1 nogil:
         cdef Py_ssize_t a, b, i, j, m = self.count, order = self.borders
         cdef double entry
         for a in range(order):
@@ -92,7 +95,7 @@ cdef class BorderedSystem(NewtonSystem):
         self.schur.rows = order
         return order == 0 or self.schur_solver.factor(self.schur)
 
-    cdef int solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
+    cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
         cdef Py_ssize_t i, k, m = self.count
         cdef double small[MOST_BORDERS]
         cdef double* r = self.product

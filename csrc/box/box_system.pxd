@@ -7,12 +7,16 @@ cdef class BoxSystem(Workspace):
     cdef readonly Py_ssize_t n
     cdef double* lower
     cdef double* upper
-    cdef public long long factorizations
-    cdef public object algebra  # the user's linear solver or preconditioner, or None
+    cdef BoxSystem outer  # the system that this one linearises, or None
+    cdef readonly long long factorizations
+    cdef readonly object algebra  # the user's linear solver or preconditioner, or None
     cdef double* x_scale  # weights that even out the unknowns ...
     cdef double* F_scale  # ... and the equations; NULL until `set_scales`
     cdef double* surveyed  # where `survey` left a Jacobian that nothing has replaced yet, or NULL
 
+    cdef reload(self, Operator operator, lower, upper)
+    cdef void set_bounds(self, const double* lower, const double* upper, const double* origin) noexcept nogil
+    cdef void count_factorization(self) noexcept nogil
     cdef double residual(self, const double* x, const double* F) noexcept nogil
     cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil
     cdef bint has_bounds(self) noexcept nogil

@@ -13,14 +13,34 @@ cdef class BoxSystem(Workspace):
     `factorizations` counts the matrices that its steppers have factorised or built a preconditioner for.
     """
 
-    def __init__(self, Operator operator not None, lower, upper):
+    def __init__(self, Operator operator not None, lower, upper, algebra=None, BoxSystem outer=None):
         if operator.m != operator.n:
             raise ValueError(f"{operator.name} has {operator.m} values for {operator.n} unknowns")
-        self.operator, self.n = operator, operator.n
+        self.operator, self.n, self.algebra, self.outer = operator, operator.n, algebra, outer
         self.lower = <double*>self.allocate(2 * self.n, sizeof(double))
         self.upper = self.lower + self.n
-        vectors.copy(self.n, data(lower, self.n), self.lower)
-        vectors.copy(self.n, data(upper, self.n), self.upper)
+        self.set_bounds(data(lower, self.n), data(upper, self.n), NULL)
+
+    cdef reload(self, Operator operator, lower, upper):
+        """Become the problem of another operator with the same matrix."""
+        if operator.J is not self.operator.J:
+            raise ValueError("the new operator must share the matrix")
+        self.operator = operator
+        self.set_bounds(data(lower, self.n), data(upper, self.n), NULL)
+
+    cdef void set_bounds(self, const double* lower, const double* upper, const double* origin) noexcept nogil:
+        """Copy the bounds, less `origin` unless that is NULL."""
+        if origin == NULL:
+            vectors.copy(self.n, lower, self.lower)
+            vectors.copy(self.n, upper, self.upper)
+        else:
+            vectors.combine(self.n, 1, lower, -1, origin, self.lower)
+            vectors.combine(self.n, 1, upper, -1, origin, self.upper)
+
+    cdef void count_factorization(self) noexcept nogil:
+        self.factorizations += 1
+        if self.outer is not None:
+            self.outer.count_factorization()
 
     @property
     def bounds(self):

@@ -23,10 +23,10 @@ cdef class MeritLine(Line):
     cdef bint projected
     cdef NewtonMap map
 
-    cdef int evaluate(self, Point* point) except -1 nogil
+    cdef bint evaluate(self, Point* point) except -1 nogil
     cdef void reformulate(self, Point* point) noexcept nogil
-    cdef int linearize(self) except -1 nogil
-    cdef int gradient(self, double* out) except -1 nogil
+    cdef bint linearize(self) except -1 nogil
+    cdef bint gradient(self, double* out) except -1 nogil
 
 
 cdef class MeritStepper(Stepper):

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
-from pyqvi._core.base.stepper cimport RUNNING, UNDEFINED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, UNDEFINED, Outcome
 
 
 cdef class MeritLine(Line):
@@ -28,7 +28,7 @@ cdef class MeritLine(Line):
         self.evaluate(&self.trial)
         return self.trial.merit
 
-    cdef int evaluate(self, Point* point) except -1 nogil:
+    cdef bint evaluate(self, Point* point) except -1 nogil:
         """Fill in all that follows from ``point.x``, and return whether F is defined there."""
         point.merit = INFINITY
         if not vectors.all_finite(self.n, point.x) or not self.system.operator.evaluate(point.x, point.F):
@@ -43,12 +43,12 @@ cdef class MeritLine(Line):
         if not point.merit < INFINITY:
             point.merit = INFINITY
 
-    cdef int linearize(self) except -1 nogil:
+    cdef bint linearize(self) except -1 nogil:
         """Make the operator's J, and `map`, the Jacobians at `here`. Return whether they are defined."""
         self.map.da, self.map.db = self.here.da, self.here.db
         return self.system.operator.linearize(self.here.x, self.here.F)
 
-    cdef int gradient(self, double* out) except -1 nogil:
+    cdef bint gradient(self, double* out) except -1 nogil:
         """Find the merit's gradient at `here`, after `linearize`. Return 0 if J has no transpose."""
         return self.map.apply_transposed(self.here.phi, out)
 
@@ -62,7 +62,7 @@ cdef class MeritStepper(Stepper):
         self.calls_python = self.system.operator.calls_python
         vectors.copy(self.size, data(start, self.size), self.x)
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         if not self.line.evaluate(&self.line.here):
             return self.give_up(UNDEFINED, "F is undefined at the start")
         self.residual = self.system.residual(self.x, self.line.here.F)

@@ -13,7 +13,7 @@ cdef class NewtonMap(LinearMap):
     cdef const double* db
     cdef double* scaled
 
-    cdef int apply_transposed(self, const double* x, double* out) except -1 nogil
+    cdef bint apply_transposed(self, const double* x, double* out) except -1 nogil
 
 
 cdef class NewtonSystem(Workspace):
@@ -39,9 +39,10 @@ cdef class NewtonSystem(Workspace):
     cdef NewtonMap map
     cdef GMRES gmres
 
-    cdef int factor(self, Matrix J, const double* da, const double* db) except -1 nogil
-    cdef int solve(self, const double* rhs, double* out, double rtol) except -1 nogil
+    cdef bint factor(self, Matrix J, const double* da, const double* db) except -1 nogil
+    cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil
+    cdef void forget(self) noexcept nogil
     cdef int assemble_dense(self) except -1 nogil
     cdef int assemble_sparse(self) except -1 nogil
     cdef int choose_solver(self) except -1 nogil
-    cdef int solve_by_products(self, const double* rhs, double* out, double rtol) except -1 nogil
+    cdef bint solve_by_products(self, const double* rhs, double* out, double rtol) except -1 nogil

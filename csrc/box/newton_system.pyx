@@ -31,7 +31,7 @@ cdef class NewtonMap(LinearMap):
             out[i] = self.da[i] * x[i] + self.db[i] * out[i]
         return 0
 
-    cdef int apply_transposed(self, const double* x, double* out) except -1 nogil:
+    cdef bint apply_transposed(self, const double* x, double* out) except -1 nogil:
         """Return 0 if J has no transpose, else 1."""
         cdef Py_ssize_t i
         for i in range(self.J.rows):
@@ -73,7 +73,7 @@ cdef class NewtonSystem(Workspace):
         solution = new_vector(self.n)
         return solution if self.solve(data(rhs, self.n), data(solution, self.n), rtol) else None
 
-    cdef int factor(self, Matrix J, const double* da, const double* db) except -1 nogil:
+    cdef bint factor(self, Matrix J, const double* da, const double* db) except -1 nogil:
         """Return 0 if the matrix is singular, else 1. The diagonals are copied, but J must stay as it is."""
         cdef Py_ssize_t i, count = 0
         cdef bint is_free, singular = False
@@ -97,8 +97,11 @@ cdef class NewtonSystem(Workspace):
             self.custom.restrict_products(J, da, db, count, self.reduced)
         if self.custom is None:
             self.choose_solver()
-        self.system.factorizations += 1
+        self.system.count_factorization()
         return self.solver.factor(self.reduced)
+
+    cdef void forget(self) noexcept nogil:
+        """Make the next factorisation a fresh one, as it must be when the entries of J have changed."""
 
     cdef int assemble_dense(self) except -1 nogil:
         """reduced = J[free][:, free] + diag(da / db)[free]"""
@@ -178,7 +181,7 @@ cdef class NewtonSystem(Workspace):
                 self.solver = self.sparse
         return 0
 
-    cdef int solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
+    cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
         """Return 1, or 0 if no finite solution was found. `out` and `rhs` are different arrays.
 
         An iterative solver stops at a relative residual of `rtol`.
@@ -202,7 +205,7 @@ cdef class NewtonSystem(Workspace):
                 out[self.free[i]] = self.packed[i]
         return vectors.all_finite(self.n, out)
 
-    cdef int solve_by_products(self, const double* rhs, double* out, double rtol) except -1 nogil:
+    cdef bint solve_by_products(self, const double* rhs, double* out, double rtol) except -1 nogil:
         """Run GMRES on the whole matrix. A solution that misses `rtol` serves if it is any good at all."""
         cdef double size = vectors.norm(self.n, rhs)
         if self.map is None:

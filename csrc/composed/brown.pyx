@@ -19,24 +19,24 @@ from pyqvi._core.base.matrix cimport DENSE, SPARSE, Matrix
 from pyqvi._core.functions.operator cimport AffineOperator, Operator
 from pyqvi._core.box.reformulation cimport Phi
 from pyqvi._core.composed.iteration cimport Iterate, Part
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 from pyqvi._core.base.workspace cimport Workspace
 
 
-cdef class Rows(Workspace):
+cdef class EquationRows(Workspace):
     """One component of F and its gradient, taken from the whole function and Jacobian."""
 
     cdef Operator operator
     cdef double* values
     cdef double* unit
-    cdef double* offset  # q, if F is M x + q
+    cdef const double* offset  # q, if F is M x + q
 
     def __init__(self, Operator operator not None):
         self.operator, self.values, self.unit = operator, self.doubles(operator.n), self.doubles(operator.n)
         if isinstance(operator, AffineOperator):
             self.offset = (<AffineOperator>operator).q
 
-    cdef int evaluate(self, Py_ssize_t i, const double* x, double* value, double* gradient) except -1 nogil:
+    cdef bint evaluate(self, Py_ssize_t i, const double* x, double* value, double* gradient) except -1 nogil:
         """Return whether both are defined."""
         if self.offset == NULL:
             if not (self.operator.evaluate(x, self.values) and self.operator.linearize(x, self.values)):
@@ -67,7 +67,7 @@ cdef class Rows(Workspace):
         return self.unit
 
 
-cdef class CallbackRows(Rows):
+cdef class CallbackRows(EquationRows):
     """The same from the user's ``component(i, x, *args)``."""
 
     cdef object component
@@ -77,7 +77,7 @@ cdef class CallbackRows(Rows):
     def __init__(self, Operator operator not None, component, tuple args not None):
         self.operator, self.component, self.args = operator, component, args
 
-    cdef int evaluate(self, Py_ssize_t i, const double* x, double* value, double* gradient) except -1 nogil:
+    cdef bint evaluate(self, Py_ssize_t i, const double* x, double* value, double* gradient) except -1 nogil:
         cdef bint first = not self.called
         self.called = True
         with gil:
@@ -99,7 +99,7 @@ cdef class CallbackRows(Rows):
 cdef class Sweep(Part):
     """The direction from x to the end of one sweep. The gradients are smoothed; the values are not."""
 
-    cdef Rows rows
+    cdef EquationRows rows
     cdef bint pivoting
     cdef int* order  # the unknowns in the order of elimination, which is that of R's rows and columns
     cdef double* R
@@ -108,15 +108,15 @@ cdef class Sweep(Part):
     cdef double* u
     cdef double* column
 
-    def __init__(self, Iterate iterate not None, Rows rows, bint pivoting):
+    def __init__(self, Iterate iterate not None, EquationRows rows, bint pivoting):
         cdef Py_ssize_t n = iterate.n
         self.iterate, self.pivoting = iterate, pivoting
-        self.rows = Rows(iterate.system.operator) if rows is None else rows
+        self.rows = EquationRows(iterate.system.operator) if rows is None else rows
         self.order, self.R = self.ints(n), <double*>self.allocate(n * n, sizeof(double))
         self.y = self.doubles(4 * n)
         self.gradient, self.u, self.column = self.y + n, self.y + 2 * n, self.y + 3 * n
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef Py_ssize_t i, j, n = self.iterate.n
         cdef double value, mu = self.iterate.reformulation.form.mu
         cdef Phi smoothed
@@ -175,7 +175,7 @@ cdef class Hybrid(Part):
     def __init__(self, Part newton not None, Part sweep not None, double radius):
         self.iterate, self.newton, self.sweep, self.radius = newton.iterate, newton, sweep, radius
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef const double* lower = self.iterate.system.lower
         if self.iterate.k == 0 or self.passed(lower) or self.passed(self.iterate.system.upper):
             return self.newton.run()

@@ -1,5 +1,5 @@
 from pyqvi._core.box.merit cimport MeritLine
-from pyqvi._core.base.stepper cimport Clock, Outcome
+from pyqvi._core.base.stepper cimport RAISED, Clock, Outcome
 from pyqvi._core.base.workspace cimport Workspace
 
 
@@ -18,15 +18,15 @@ cdef class Iterate(MeritLine):
     cdef void measure(self) noexcept nogil
     cdef void smooth(self, double mu) noexcept nogil
     cdef int find_slope(self) except -1 nogil
-    cdef int fail(self, Outcome outcome, const char* why) noexcept nogil
-    cdef int lacks_jacobian(self) noexcept nogil
+    cdef Outcome fail(self, Outcome outcome, const char* why) noexcept nogil
+    cdef Outcome lacks_jacobian(self) noexcept nogil
 
 
 # `run` returns RUNNING, or what ``iterate.fail`` returns.
 cdef class Part(Workspace):
     cdef readonly Iterate iterate
 
-    cdef int run(self) except -1 nogil
+    cdef Outcome run(self) except RAISED nogil
 
 
 cdef double read_term(object value, str name, long long k) except -1

@@ -11,7 +11,7 @@ from libc.string cimport memcmp
 from pyqvi._core.base cimport vectors
 from pyqvi._core.box.merit cimport MeritStepper
 from pyqvi._core.box.reformulation cimport Reformulation
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 
 
 cdef class Iterate(MeritLine):
@@ -27,7 +27,7 @@ cdef class Iterate(MeritLine):
         self.linearized = False
         return MeritLine.value(self, step_length)
 
-    cdef int linearize(self) except -1 nogil:
+    cdef bint linearize(self) except -1 nogil:
         """Evaluate the Jacobian, unless another part just has."""
         if not self.linearized:
             self.linearized = MeritLine.linearize(self)
@@ -54,11 +54,11 @@ cdef class Iterate(MeritLine):
         self.slope = vectors.dot(self.n, self.here.phi, self.scratch)
         return 0
 
-    cdef int fail(self, Outcome outcome, const char* why) noexcept nogil:
+    cdef Outcome fail(self, Outcome outcome, const char* why) noexcept nogil:
         self.why = why
         return outcome
 
-    cdef int lacks_jacobian(self) noexcept nogil:
+    cdef Outcome lacks_jacobian(self) noexcept nogil:
         return self.fail(UNDEFINED, "the Jacobian is undefined at an iterate")
 
 
@@ -68,7 +68,7 @@ cdef class Part(Workspace):
     def __init__(self, Iterate iterate not None):
         self.iterate = iterate
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         with gil:
             raise NotImplementedError
 
@@ -84,8 +84,8 @@ cdef class SchemeStepper(MeritStepper):
         self.iterate = direction.iterate
         self.smoothing, self.direction, self.step_rule = smoothing, direction, step_rule
 
-    cdef int step(self) except -1 nogil:
-        cdef int outcome = RUNNING
+    cdef Outcome step(self) except RAISED nogil:
+        cdef Outcome outcome = RUNNING
         self.iterate.measure()
         if self.smoothing is not None:
             outcome = self.smoothing.run()

@@ -8,7 +8,7 @@ from pyqvi._core.linalg.krylov cimport GMRES, LinearMap
 from pyqvi._core.box.newton_system cimport NewtonMap, NewtonSystem
 from pyqvi._core.base.matrix cimport DENSE, Matrix
 from pyqvi._core.composed.iteration cimport Iterate, Part, read_term
-from pyqvi._core.base.stepper cimport RUNNING, STALLED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, Outcome
 
 cdef double LARGEST_FORCING = 0.9  # a term of 1 or more would let d = 0 pass
 cdef double SMALLEST_FORCING = 1e-14
@@ -25,17 +25,17 @@ cdef class Factored(Part):
     def __init__(self, Iterate iterate not None):
         self.iterate, self.equation = iterate, NewtonSystem(iterate.system, iterate.clock, exact=True)
 
-    cdef int factor(self, Matrix J) except -1 nogil:
+    cdef bint factor(self, Matrix J) except -1 nogil:
         return self.equation.factor(J, self.iterate.here.da, self.iterate.here.db)
 
-    cdef int singular(self) noexcept nogil:
+    cdef Outcome singular(self) noexcept nogil:
         return self.iterate.fail(STALLED, "the Newton matrix is singular")
 
 
-cdef class Exact(Factored):
+cdef class ExactDirection(Factored):
     """Newton's direction."""
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         if not self.iterate.linearize():
             return self.iterate.lacks_jacobian()
         if not self.factor(self.iterate.system.operator.J):
@@ -88,7 +88,7 @@ cdef class Inexact(Part):
         else:
             self.sequence, self.term = CONSTANT, forcing
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef Py_ssize_t n = self.iterate.n
         cdef double size = self.iterate.size
         self.term, self.last_size = self.next_term(self.iterate.k, size), size
@@ -142,7 +142,7 @@ cdef class StandIn(Factored):
             )
         self.A, self.initial = Matrix(), initial
 
-    cdef int start(self) except -1 nogil:
+    cdef bint start(self) except -1 nogil:
         """Return whether the first A is defined."""
         if self.initial is not None:
             self.keep(self.initial)
@@ -156,7 +156,7 @@ cdef class StandIn(Factored):
         return self.A.assign(J)
 
 
-cdef class MRV(StandIn):
+cdef class MRVDirection(StandIn):
     """B d = (alpha (V - B) - I) Phi, where B is the first Newton matrix (Rapajić, section 4.3).
 
     alpha = 0 is the fixed Newton method, which needs no further Jacobian. None stands for the alpha that
@@ -179,7 +179,7 @@ cdef class MRV(StandIn):
         self.w, self.correction = self.doubles(iterate.n), self.doubles(iterate.n)
         self.product = self.doubles(iterate.n)
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef Py_ssize_t n = self.iterate.n
         cdef double* d = self.iterate.direction
         if self.iterate.k == 0:
@@ -212,7 +212,7 @@ cdef class MRV(StandIn):
         return vectors.dot(n, v, self.product) / length / length if length > 0 else 0
 
 
-cdef class Broyden(StandIn):
+cdef class BroydenDirection(StandIn):
     """Newton's direction with a secant approximation of F' (Rapajić, sections 3.3 and 4.1).
 
     The approximation is A + sum of u v^T. While the diagonals stay the same, each new term changes the
@@ -235,7 +235,7 @@ cdef class Broyden(StandIn):
         self.A.reserve(DENSE, J.rows, J.rows, J.rows * J.rows)
         return J.get_dense(self.A.values)
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         if self.iterate.k == 0:
             if not self.start():
                 return self.iterate.lacks_jacobian()
@@ -247,7 +247,7 @@ cdef class Broyden(StandIn):
             return self.singular()
         return RUNNING
 
-    cdef int add_term(self) except -1 nogil:
+    cdef bint add_term(self) except -1 nogil:
         """u = y - A s, and v = s or A^T y, scaled so that v @ s = 1. Return whether that is possible."""
         cdef Py_ssize_t j, n = self.iterate.n
         cdef double* s = self.iterate.scratch
@@ -279,7 +279,7 @@ cdef class Broyden(StandIn):
             and memcmp(self.equation.db, self.iterate.here.db, length) == 0
         )
 
-    cdef int update_inverse(self) except -1 nogil:
+    cdef bint update_inverse(self) except -1 nogil:
         cdef Py_ssize_t i, n = self.iterate.n, last = self.pending - 1
         cdef double* z = self.zs + last * n
         for i in range(n):
@@ -289,7 +289,7 @@ cdef class Broyden(StandIn):
         vectors.scale(n, 1 / (1 + vectors.dot(n, self.vs + last * n, z)), z, z)
         return 1
 
-    cdef int refactor(self) except -1 nogil:
+    cdef bint refactor(self) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.iterate.n
         for i in range(n):
             for j in range(self.pending):
@@ -297,7 +297,7 @@ cdef class Broyden(StandIn):
         self.pending = 0
         return self.factor(self.A)
 
-    cdef int solve(self, const double* rhs, double* out, Py_ssize_t terms) except -1 nogil:
+    cdef bint solve(self, const double* rhs, double* out, Py_ssize_t terms) except -1 nogil:
         cdef Py_ssize_t j, n = self.iterate.n
         if not self.equation.solve(rhs, out, 0):
             return 0

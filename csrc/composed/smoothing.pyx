@@ -6,7 +6,7 @@ from pyqvi._core.base cimport vectors
 from pyqvi._core.base.matrix cimport ACTION, DENSE, Matrix
 from pyqvi._core.box.reformulation cimport Minimum
 from pyqvi._core.composed.iteration cimport Iterate, Part, read_term
-from pyqvi._core.base.stepper cimport RUNNING
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, Outcome
 
 
 cdef class Scheduled(Part):
@@ -17,7 +17,7 @@ cdef class Scheduled(Part):
     def __init__(self, Iterate iterate not None, function):
         self.iterate, self.function = iterate, function
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef double mu = self.iterate.reformulation.form.mu / 4 if self.iterate.k else self.iterate.size
         if self.function is not None:
             with gil:
@@ -37,7 +37,7 @@ cdef class Adaptive(Part):
         self.iterate, self.alpha, self.xi, self.gamma = iterate, alpha, xi, gamma
         self.smooths_min = isinstance(iterate.reformulation, Minimum)
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef Py_ssize_t n = self.iterate.n
         cdef double size = self.iterate.size, last = self.iterate.reformulation.form.mu
         cdef double mu = (self.alpha * size) ** 2 / (8 * n), smoothed = sqrt(2 * self.iterate.here.merit)

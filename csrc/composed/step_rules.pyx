@@ -6,11 +6,11 @@ from libc.math cimport INFINITY, pow, sqrt
 from pyqvi._core.base cimport vectors
 from pyqvi._core.composed.iteration cimport Iterate, Part, read_term
 from pyqvi._core.base.backtracking cimport Backtracking, Line, backtrack
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 
 
-cdef class FullStep(Part):
-    cdef int run(self) except -1 nogil:
+cdef class FullStepRule(Part):
+    cdef Outcome run(self) except RAISED nogil:
         if self.iterate.value(1) < INFINITY:
             return RUNNING
         return self.iterate.fail(UNDEFINED, "a full step leads to where F is undefined or overflows")
@@ -24,9 +24,9 @@ cdef class Search(Part):
     def __init__(self, Iterate iterate not None, double sufficiency, double least_cut, double most_cut):
         self.iterate, self.rule = iterate, Backtracking(sufficiency, least_cut, most_cut, 0)
 
-    cdef int search(
+    cdef Outcome search(
         self, Line line, double first, double current, double slope, double allowance
-    ) except -1 nogil:
+    ) except RAISED nogil:
         cdef double reach = vectors.max_norm(self.iterate.n, self.iterate.direction)
         cdef double scale = max(vectors.max_norm(self.iterate.n, self.iterate.here.x), 1.0)
         self.rule.shortest = DBL_EPSILON * min(1.0, scale / reach)
@@ -39,10 +39,10 @@ cdef class Search(Part):
         return RUNNING
 
 
-cdef class Armijo(Search):
+cdef class ArmijoRule(Search):
     """merit(t) <= merit(0) + sufficiency * t * slope"""
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         return self.search(self.iterate, 1, self.iterate.here.merit, self.iterate.slope, 0)
 
 
@@ -67,7 +67,7 @@ cdef class NormSearch(Search):
         self.norms = NormLine()
         self.norms.iterate = iterate
 
-    cdef int reduce(self, double gain, double allowance) except -1 nogil:
+    cdef Outcome reduce(self, double gain, double allowance) except RAISED nogil:
         cdef double size = sqrt(2 * self.iterate.here.merit)
         return self.search(self.norms, 1, size, -gain * size, allowance)
 
@@ -75,11 +75,11 @@ cdef class NormSearch(Search):
 cdef class EisenstatWalker(NormSearch):
     """The test of GGIN, for a step shortened by t, whose forcing term f has become 1 - t (1 - f)."""
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         return self.reduce(1 - self.iterate.forcing, 0)
 
 
-cdef class Nonmonotone(NormSearch):
+cdef class NonmonotoneRule(NormSearch):
     """The norm may rise by eta(k), or by default by |Phi(x0)| / (k + 1)^2."""
 
     cdef object eta
@@ -89,7 +89,7 @@ cdef class Nonmonotone(NormSearch):
         NormSearch.__init__(self, iterate, sufficiency, least_cut, most_cut)
         self.eta = eta
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef long long k = self.iterate.k
         if k == 0:
             self.first_size = self.iterate.size
@@ -103,7 +103,7 @@ cdef class Nonmonotone(NormSearch):
 cdef class SmoothedNonmonotone(NormSearch):
     """Test (5.9) on the smoothed merit, with the eta_k of Theorem 5.3."""
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef double error = sqrt(2 * self.iterate.n * self.iterate.reformulation.form.mu)
         cdef double rate = 1 - self.rule.sufficiency, margin = (1 + rate) * error
         self.norms.discount = margin * (margin / 2 + rate * sqrt(2 * self.iterate.here.merit))
@@ -121,14 +121,14 @@ cdef class GradientReserve(Part):
         self.iterate, self.newton = newton.iterate, newton
         self.gradient = self.doubles(self.iterate.n)
 
-    cdef int run(self) except -1 nogil:
-        cdef int outcome = self.newton.run()
+    cdef Outcome run(self) except RAISED nogil:
+        cdef Outcome outcome = self.newton.run()
         if outcome == UNDEFINED:
             return outcome
         self.has_gradient, self.descending = self.iterate.gradient(self.gradient), False
         return RUNNING if outcome == RUNNING and not self.iterate.missed else self.descend()
 
-    cdef int descend(self) noexcept nogil:
+    cdef Outcome descend(self) noexcept nogil:
         if not self.has_gradient:
             return self.iterate.fail(STALLED, "a gradient step needs rmatvec, which the Jacobian lacks")
         vectors.scale(self.iterate.n, -1, self.gradient, self.iterate.direction)
@@ -137,7 +137,7 @@ cdef class GradientReserve(Part):
         return RUNNING
 
 
-cdef class FischerQi(Search):
+cdef class FischerQiRule(Search):
     """Steps S3 and S4 of GIFQNCP: a full step if it cuts the merit by `sigma`, else Armijo's rule."""
 
     cdef GradientReserve reserve
@@ -147,7 +147,7 @@ cdef class FischerQi(Search):
         Search.__init__(self, reserve.iterate, beta, 0.5, 0.5)
         self.reserve, self.rho, self.power, self.sigma = reserve, rho, power, sigma
 
-    cdef int run(self) except -1 nogil:
+    cdef Outcome run(self) except RAISED nogil:
         cdef double merit = self.iterate.here.merit, first = 0.5, full = self.iterate.value(1)
         cdef double length = vectors.norm(self.iterate.n, self.iterate.direction)
         if full <= self.sigma * merit < INFINITY:

@@ -86,7 +86,7 @@ cdef class CFunction:
         elif PyCapsule_CheckExact(source):
             self.user_data = PyCapsule_GetContext(source)
 
-    cdef int call(self, Py_ssize_t n, const double* x, double* out) except -1 nogil:
+    cdef bint call(self, Py_ssize_t n, const double* x, double* out) except -1 nogil:
         """Return whether the function says that it is defined at x."""
         cdef int code
         if self.is_wide:
@@ -119,7 +119,7 @@ cdef class LowLevelOperator(CallbackOperator):
         self.pattern, self.argument = pattern, self.doubles(n)
         self.calls_python = self.c_function is None or callable(jac)
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         if self.c_function is None:
             return CallbackOperator.evaluate(self, x, F)
         self.nfev += 1
@@ -129,7 +129,7 @@ cdef class LowLevelOperator(CallbackOperator):
             vectors.fill(self.m, NAN, F)
         return vectors.all_finite(self.m, F)
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         if self.c_jac is None:
             return CallbackOperator.linearize(self, x, F)
         self.njev += 1

@@ -26,5 +26,5 @@ cdef class DifferencedOperator(Operator):
 
     cdef int prepare(self, Py_ssize_t n, Py_ssize_t m, str name, bounds, Colouring colouring) except -1
     cdef double neighbour(self, const double* x, Py_ssize_t j, double side) noexcept nogil
-    cdef int difference_columns(self, const double* x, const double* F) except -1 nogil
-    cdef int difference_colours(self, const double* x, const double* F) except -1 nogil
+    cdef bint difference_columns(self, const double* x, const double* F) except -1 nogil
+    cdef bint difference_colours(self, const double* x, const double* F) except -1 nogil

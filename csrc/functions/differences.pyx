@@ -72,7 +72,7 @@ cdef class DifferencedOperator(Operator):
             self.lower, self.upper = data(bounds[0], n), data(bounds[1], n)
         return 0
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         self.njev += 1
         if self.base == NULL:
             self.trial, self.shifted = self.doubles(self.n), self.doubles(self.m)
@@ -99,7 +99,7 @@ cdef class DifferencedOperator(Operator):
         cdef double behind = vectors.clamp(x[j] - step, self.lower[j], self.upper[j])
         return ahead if 2 * fabs(ahead - x[j]) >= fabs(behind - x[j]) else behind
 
-    cdef int difference_columns(self, const double* x, const double* F) except -1 nogil:
+    cdef bint difference_columns(self, const double* x, const double* F) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.n
         cdef double step
         if self.J.entries != self.m * n or self.J.rows != self.m:
@@ -117,7 +117,7 @@ cdef class DifferencedOperator(Operator):
                 self.J.values[i * n + j] = (self.shifted[i] - F[i]) / step if step != 0 else 0
         return vectors.all_finite(self.J.entries, self.J.values)
 
-    cdef int difference_colours(self, const double* x, const double* F) except -1 nogil:
+    cdef bint difference_colours(self, const double* x, const double* F) except -1 nogil:
         cdef Py_ssize_t i, j, k, place
         cdef int colour, side
         cdef double step

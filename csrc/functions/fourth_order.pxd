@@ -1,6 +1,6 @@
 from pyqvi._core.functions.operator cimport Operator
 
 
-cdef int difference_column(
+cdef bint difference_column(
     Operator operator, double* x, Py_ssize_t j, double lower, double upper, double* values, double* column
 ) except -1

@@ -38,7 +38,7 @@ def accurate_jacobian(Operator operator not None, x, bounds):
     return transposed.reshape(n, m).T.copy()
 
 
-cdef int difference_column(
+cdef bint difference_column(
     Operator operator, double* x, Py_ssize_t j, double lower, double upper, double* values, double* column
 ) except -1:
     """Differentiate by x[j]. `values` holds the function at x, and has room for five more."""
@@ -69,7 +69,7 @@ cdef int difference_column(
     return defined
 
 
-cdef int sample(
+cdef bint sample(
     Operator operator, double* x, Py_ssize_t j, double step, Stencil* stencil, double* values
 ) except -1:
     cdef double center = x[j]

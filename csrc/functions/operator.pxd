@@ -13,9 +13,13 @@ cdef class Operator(Workspace):
     cdef readonly object error  # the arithmetic error behind the last undefined value, if there was one
 
     # Both return 1, or 0 where the value is undefined or not finite. `linearize` takes F(x) or NULL.
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil
 
 
 cdef class AffineOperator(Operator):
-    cdef double* q
+    cdef const double* q
+
+
+cdef class LinearModel(AffineOperator):
+    cdef void point_at(self, const double* q) noexcept nogil

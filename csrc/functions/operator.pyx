@@ -10,11 +10,11 @@ from pyqvi._core.base.matrix cimport ACTION
 cdef class Operator(Workspace):
     """A function of n numbers with m values, and its Jacobian."""
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         with gil:
             raise NotImplementedError
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -43,14 +43,25 @@ cdef class AffineOperator(Operator):
         self.n, self.m, self.J, self.name = M.columns, M.rows, M, "F"
         self.affine = True
         self.calls_python = M.storage == ACTION
-        self.q = <double*>self.allocate(self.m, sizeof(double))
-        vectors.copy(self.m, data(q, self.m), self.q)
+        cdef double* offset = <double*>self.allocate(self.m, sizeof(double))
+        vectors.copy(self.m, data(q, self.m), offset)
+        self.q = offset
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         self.nfev += 1
         self.J.multiply(x, F)
         vectors.axpy(self.m, 1, self.q, F)
         return vectors.all_finite(self.m, F)
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         return 1
+
+
+cdef class LinearModel(AffineOperator):
+    """An affine operator of order n whose matrix and offset another object owns, and may yet have to fill."""
+
+    def __init__(self, Matrix M not None, Py_ssize_t n):
+        self.n, self.m, self.J, self.name, self.affine = n, n, M, "F", True
+
+    cdef void point_at(self, const double* q) noexcept nogil:
+        self.q = q

@@ -2,7 +2,7 @@ from pyqvi._core.functions.differences cimport Colouring, DifferencedOperator
 
 
 cdef bint is_domain_error(object error) except -1
-cdef int read_values(object value, str name, Py_ssize_t m, double* out, bint first) except -1
+cdef bint read_values(object value, str name, Py_ssize_t m, double* out, bint first) except -1
 
 
 cdef class CallbackOperator(DifferencedOperator):

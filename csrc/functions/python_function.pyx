@@ -37,7 +37,7 @@ cdef real_part(value):
     return np.where(np.imag(value) == 0, np.real(value), NAN)
 
 
-cdef int read_values(object value, str name, Py_ssize_t m, double* out, bint first) except -1:
+cdef bint read_values(object value, str name, Py_ssize_t m, double* out, bint first) except -1:
     """Copy the m numbers that a callable returned, and return whether they are finite.
 
     Complex values are an error on the `first` call, and mean "undefined here" afterwards.
@@ -84,7 +84,7 @@ cdef class CallbackOperator(DifferencedOperator):
             if self.J.rows != m or self.J.columns != n:
                 raise ValueError(f"{jac_name} must have shape ({m}, {n}), not {self.J.rows, self.J.columns}")
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         self.nfev += 1
         with gil:
             point = to_array(self.n, x)
@@ -100,7 +100,7 @@ cdef class CallbackOperator(DifferencedOperator):
                 self.relative_step = sqrt(FLT_EPSILON)
             return read_values(value, self.name, self.m, F, self.nfev == 1)
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         if self.jac is None:
             return DifferencedOperator.linearize(self, x, F)
         if self.jac is self.J:

@@ -1,17 +1,16 @@
-from pyqvi._core.lcp.lemke cimport LemkeStepper
-from pyqvi._core.functions.operator cimport AffineOperator
-from pyqvi._core.lcp.block_pivoting cimport BlockPivoting
-from pyqvi._core.box.box_system cimport BoxSystem
+from pyqvi._core.base.matrix cimport Matrix
+from pyqvi._core.base.stepper cimport RAISED, Outcome
 from pyqvi._core.base.workspace cimport Workspace
+from pyqvi._core.lcp.inner_solve cimport InnerLCP
 
 
 cdef class DenseLCP(Workspace):
     cdef Py_ssize_t n
-    cdef AffineOperator operator
-    cdef BoxSystem system
-    cdef BlockPivoting pivoting
-    cdef LemkeStepper lemke
+    cdef Matrix M
+    cdef InnerLCP inner
+    cdef double* tableau  # NULL unless the problems are small
 
-    cdef int solve_from(
-        self, const double* M, const double* q, double tol, double* x, double* residual) except -1 nogil
-    cdef int fall_back(self, double tol, double* x, double* residual) except -1 nogil
+    cdef Outcome solve_from(
+        self, const double* M, const double* q, const double* lower, const double* upper, double tol,
+        double* x, double* residual,
+    ) except RAISED nogil

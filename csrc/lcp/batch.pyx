@@ -4,17 +4,12 @@ from libc.math cimport INFINITY
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
-from pyqvi._core.lcp.lemke cimport LemkeStepper
-from pyqvi._core.base.matrix cimport DENSE, Matrix
-from pyqvi._core.functions.operator cimport AffineOperator
-from pyqvi._core.lcp.block_pivoting cimport BlockPivoting
-from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, RUNNING, STALLED, UNDEFINED, Clock
-from pyqvi._core.box.box_system cimport BoxSystem
-
-import numpy as np
+from pyqvi._core.base.stepper cimport CONVERGED, UNDEFINED, Clock
 
 
 cdef extern from "lcp/single_pivoting.h" nogil:
+    const Py_ssize_t SINGLE_PIVOTS_UP_TO
+    Py_ssize_t tableau_size(Py_ssize_t n)
     double solve_small_lcp(
         Py_ssize_t n, const double* M, const double* q, const double* lower, const double* upper, double* x,
         double* work)
@@ -25,65 +20,42 @@ cdef struct Stack:
     Py_ssize_t stride  # 0 where one item serves all problems
 
 
-cdef Stack as_stack(array, Py_ssize_t count, Py_ssize_t item) except *:
-    stride = 0 if array.size == item else item
-    return Stack(data(array, count * item if stride else item), stride)
+cdef Stack as_stack(array, Py_ssize_t count, Py_ssize_t size) except *:
+    stride = 0 if array.size == size else size
+    return Stack(data(array, count * size if stride else size), stride)
+
+
+cdef inline const double* item(Stack stack, Py_ssize_t k) noexcept nogil:
+    return stack.first + k * stack.stride
 
 
 cdef class DenseLCP(Workspace):
-    """A workspace for LCPs of order n. It runs block pivoting and then, where that fails, Lemke's method."""
+    """A workspace for dense LCPs of order n, whose data it reads in place."""
 
     def __init__(self, Py_ssize_t n):
-        cdef Matrix view = Matrix()
-        view.storage, view.rows, view.columns, view.entries = DENSE, n, n, n * n
-        zeros = np.zeros(n)
-        self.n, self.operator = n, AffineOperator(view, zeros)
-        self.system = BoxSystem(self.operator, zeros, zeros)
-        self.pivoting = BlockPivoting(self.system, zeros, Clock())
+        self.n, self.M = n, Matrix()
+        self.M.view(n, NULL)
+        self.inner = InnerLCP(self.M, n, Clock())
+        if 0 < n <= SINGLE_PIVOTS_UP_TO:
+            self.tableau = <double*>self.allocate(tableau_size(n), sizeof(double))
 
-    cdef int solve_from(
-        self, const double* M, const double* q, double tol, double* x, double* residual
-    ) except -1 nogil:
-        """Solve from x, within the bounds that the caller has put into `system`, and return the Outcome."""
-        cdef int outcome
-        if self.pivoting.tableau != NULL:
-            residual[0] = solve_small_lcp(
-                self.n, M, q, self.system.lower, self.system.upper, x, self.pivoting.tableau)
+    cdef Outcome solve_from(
+        self, const double* M, const double* q, const double* lower, const double* upper, double tol,
+        double* x, double* residual,
+    ) except RAISED nogil:
+        """Move x to the solution. No answer depends on the problems that were solved before it."""
+        if self.tableau != NULL:  # most small problems end here, and save the strategy's overhead
+            residual[0] = solve_small_lcp(self.n, M, q, lower, upper, x, self.tableau)
             if residual[0] <= tol:
                 return CONVERGED
-        self.operator.J.values, self.operator.q, self.pivoting.tol = <double*>M, <double*>q, tol
-        vectors.copy(self.n, x, self.pivoting.x)
-        self.pivoting.restart(True)  # also for the same M, so that no answer depends on the order
         if not (vectors.all_finite(self.n * self.n, M) and vectors.all_finite(self.n, q)):
             residual[0] = INFINITY
             return UNDEFINED
-        outcome = self.pivoting.begin()
-        while outcome == RUNNING and not self.pivoting.converged():
-            outcome = self.pivoting.step()
-        vectors.copy(self.n, self.pivoting.x, x)
-        residual[0] = self.pivoting.residual
-        if outcome == RUNNING:
-            return CONVERGED
-        return UNDEFINED if outcome == UNDEFINED else self.fall_back(tol, x, residual)
-
-    cdef int fall_back(self, double tol, double* x, double* residual) except -1 nogil:
-        cdef Py_ssize_t n = self.n
-        if self.lemke is None:
-            with gil:
-                self.lemke = LemkeStepper(self.operator, *self.system.bounds)
-        self.lemke.tol = tol
-        vectors.copy(n, self.system.lower, self.lemke.lower)
-        vectors.copy(n, self.system.upper, self.lemke.upper)
-        cdef int outcome = self.lemke.solve(1000 + 10 * n)
-        cdef double found = INFINITY
-        if self.operator.evaluate(self.lemke.x, self.pivoting.F):
-            found = self.system.residual(self.lemke.x, self.pivoting.F)
-        if found < residual[0] or found <= tol:
-            vectors.copy(n, self.lemke.x, x)
-            residual[0] = found
-        if residual[0] <= tol:
-            return CONVERGED
-        return INFEASIBLE if outcome == INFEASIBLE else STALLED
+        self.M.view(self.n, M)
+        self.inner.pose(q, lower, upper, NULL)
+        cdef Outcome outcome = self.inner.solve_exactly(x, tol)
+        residual[0] = self.inner.residual
+        return outcome
 
 
 cdef class BatchWorker(DenseLCP):
@@ -115,13 +87,12 @@ cdef class BatchWorker(DenseLCP):
         cdef Py_ssize_t k
         with nogil:
             for k in range(max(first, 0), min(last, self.count)):
-                self.outcomes[k] = self.solve_one(k)
+                self.outcomes[k] = <int>self.solve_one(k)
 
-    cdef int solve_one(self, Py_ssize_t k) except -1 nogil:
-        cdef Py_ssize_t n = self.n
-        cdef double* x = self.x + k * n
-        vectors.copy(n, self.lower.first + k * self.lower.stride, self.system.lower)
-        vectors.copy(n, self.upper.first + k * self.upper.stride, self.system.upper)
-        vectors.fill(n, 0, x)
-        cdef double* M = self.M.first + k * self.M.stride
-        return self.solve_from(M, self.q.first + k * self.q.stride, self.tol, x, self.residuals + k)
+    cdef Outcome solve_one(self, Py_ssize_t k) except RAISED nogil:
+        cdef double* x = self.x + k * self.n
+        vectors.fill(self.n, 0, x)
+        return self.solve_from(
+            item(self.M, k), item(self.q, k), item(self.lower, k), item(self.upper, k), self.tol, x,
+            self.residuals + k,
+        )

@@ -1,67 +1,36 @@
-from pyqvi._core.box.newton_system cimport NewtonSystem
-from pyqvi._core.base.matrix cimport Matrix
-from pyqvi._core.lcp.penalty_path cimport PenaltyPath
-from pyqvi._core.lcp.sor cimport Relaxation
-from pyqvi._core.base.stepper cimport Stepper
+from pyqvi._core.base.workspace cimport Workspace
 from pyqvi._core.box.box_system cimport BoxSystem
+from pyqvi._core.box.newton_system cimport NewtonSystem
 
 
-cdef enum Phase:
-    EXCHANGING
-    SWEEPING
-    STIFFENING
-    PIVOTING
-
-
-cdef enum Shape:
-    FULL
-    BAND  # sparse, with a factorisation that costs a few sweeps
-    GRID  # any other sparse matrix
-    PRODUCTS
-
-
-cdef class BlockPivoting(Stepper):
+cdef class BlockPivoting(Workspace):
     cdef BoxSystem system
-    cdef Matrix M
     cdef NewtonSystem linear
-    cdef Relaxation relaxation
-    cdef PenaltyPath path
-    cdef bint pivots  # False allows only sweeps
-    cdef double* F
-    cdef double* y  # the last Newton point, which may lie outside the box ...
-    cdef double* G  # ... and F there
+    cdef double* scale  # the size of each diagonal entry, or of the row where that is zero
     cdef double* da
     cdef double* db
     cdef double* rhs
-    cdef double* best
-    cdef double* tableau  # NULL unless the problem is small
     cdef signed char* side
-
-    # Of the matrix, if `matrix_known`.
-    cdef bint matrix_known, can_sweep, is_factored
-    cdef bint is_cheap  # to factorise: then the last step is always an exact one
-    cdef Shape shape
-    cdef double* scale  # the size of each diagonal entry, or of the row where that is zero
-    cdef double newton_cost  # of one Newton step, in sweeps
+    cdef bint is_factored  # for the present free set, with ...
     cdef double factored_damping
 
-    # Of this solve.
-    cdef Phase phase
-    cdef bint after_newton, is_exact, was_damped, was_softened
-    cdef double best_residual, damping, least_damping
-    cdef Py_ssize_t steps, fewest_changes, patience
+    cdef Py_ssize_t changes  # of side, in the last guess
+    cdef bint is_refining  # the last guess changed nothing, so the pivot only corrects rounding errors
+    cdef Py_ssize_t pivots, fewest_changes
+    cdef Py_ssize_t patience  # pivots that may still pass without a new low in the number of changes
+    cdef double damping, least_damping
+    cdef bint was_damped
+    cdef bint is_exact  # the last pivot was damped no more than a singular block needs
 
-    cdef void restart(self, bint new_matrix) noexcept nogil
-    cdef void read_matrix(self) noexcept nogil
-    cdef int resume(self) except -1 nogil
-    cdef int settle(self) noexcept nogil
-    cdef void choose_opening(self) noexcept nogil
-    cdef int exchange(self) except -1 nogil
-    cdef int sweep(self) except -1 nogil
-    cdef Phase phase_after_sweeps(self) noexcept nogil
-    cdef int stiffen(self) except -1 nogil
-    cdef Py_ssize_t choose_sides(self) noexcept nogil
-    cdef int pivot(self) except -1 nogil
-    cdef int move_to_newton_point(self, Py_ssize_t changes) except -1 nogil
-    cdef int project(self) except -1 nogil
-    cdef int recover(self, const char* why) except -1 nogil
+    cdef void take_matrix(self, const double* diagonal) noexcept nogil
+    cdef void forget_factors(self) noexcept nogil
+    cdef void restart(self) noexcept nogil
+    cdef void free_all(self) noexcept nogil
+    cdef void start_damping(self) noexcept nogil
+    cdef void guess_sides(self, const double* x, const double* F, bint at_newton_point) noexcept nogil
+    cdef bint makes_headway(self) noexcept nogil
+    cdef bint pivot(
+        self, const double* x, const double* F, double rtol, double* y, double* G) except -1 nogil
+    cdef bint solve_free_block(
+        self, const double* x, const double* F, double rtol, double* y) except -1 nogil
+    cdef void note_gain(self, double before, double after) noexcept nogil

@@ -1,5 +1,5 @@
 from pyqvi._core.functions.operator cimport Operator
-from pyqvi._core.base.stepper cimport Stepper
+from pyqvi._core.base.stepper cimport RAISED, Outcome, Stepper
 from pyqvi._core.lcp.lemke_tableau cimport Tableau
 
 
@@ -29,6 +29,8 @@ cdef class LemkeStepper(Stepper):
     cdef double* margin
     cdef int* tied
 
-    # To solve again: change the operator's matrix or offset in place, or `lower` and `upper`. Then either
-    # call `solve`, which needs no Progress, or clear `started` and `run`.
-    cdef int solve(self, long long max_pivots) except -1 nogil
+    cdef Outcome solve(
+        self, const double* lower, const double* upper, double tol, long long max_pivots) except RAISED nogil
+
+
+cpdef long long pivot_budget(Py_ssize_t n) noexcept nogil

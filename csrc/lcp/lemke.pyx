@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
-from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, RUNNING, STALLED, UNDEFINED
+from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 
 import numpy as np
 
@@ -28,6 +28,11 @@ cdef double DOUBT = 1e-6  # a ratio test that is decided by less than this is re
 cdef double TIE = 1e-11  # entries of rows of the inverse are equal within this share of their largest
 cdef int MAX_REFINEMENTS = 5
 cdef bytes PROVED = INFEASIBLE_REASON.encode()
+
+
+cpdef long long pivot_budget(Py_ssize_t n) noexcept nogil:
+    """Return how far to follow the path as a fallback. It seldom takes 2 n pivots, unless it takes 2^n."""
+    return 1000 + 10 * n
 
 
 cdef class LemkeStepper(Stepper):
@@ -53,7 +58,7 @@ cdef class LemkeStepper(Stepper):
         else:
             vectors.copy(n, data(covering, n), self.covering)
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         self.stage, self.pivots, self.residual = BROKEN, 0, INFINITY
         if not self.tableau.start(self.lower, self.upper, self.covering, self.x, self.F):
             return self.give_up(UNDEFINED, "M x + q is not finite at the start")
@@ -61,7 +66,7 @@ cdef class LemkeStepper(Stepper):
         self.stage = AT_END if self.residual == 0 else AT_START
         return RUNNING
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         if self.stage > ON_PATH or not pivot(self, self.tableau):
             return explain_stop(self, self.tableau)
         if self.stage == ON_PATH:
@@ -71,12 +76,17 @@ cdef class LemkeStepper(Stepper):
     cdef bint converged(self) noexcept nogil:
         return self.stage == AT_END and self.residual <= self.tol
 
-    cdef int solve(self, long long max_pivots) except -1 nogil:
-        """Solve from the start and return the Outcome, which is RUNNING if the pivots ran out.
+    cdef Outcome solve(
+        self, const double* lower, const double* upper, double tol, long long max_pivots
+    ) except RAISED nogil:
+        """Solve with no driver, for the operator's present data. RUNNING means that the pivots ran out.
 
         `x`, `F` and `residual` are evaluated from the operator, whatever the outcome.
         """
-        cdef int outcome = self.begin()
+        self.tol = tol
+        vectors.copy(self.size, lower, self.lower)
+        vectors.copy(self.size, upper, self.upper)
+        cdef Outcome outcome = self.begin()
         if outcome != RUNNING:
             return outcome
         while self.stage <= ON_PATH and self.pivots < max_pivots:
@@ -88,7 +98,7 @@ cdef class LemkeStepper(Stepper):
         return RUNNING if self.stage <= ON_PATH else explain_stop(self, self.tableau)
 
 
-cdef int pivot(LemkeStepper self, Tableau tableau) except -1 nogil:
+cdef bint pivot(LemkeStepper self, Tableau tableau) except -1 nogil:
     """Follow one piece of the path, and return whether it had an end."""
     cdef Py_ssize_t row
     tableau.aim()
@@ -204,7 +214,7 @@ cdef int read_point(LemkeStepper self, Tableau tableau, bint evaluate) except -1
     return 0
 
 
-cdef int explain_stop(LemkeStepper self, Tableau tableau) except -1 nogil:
+cdef Outcome explain_stop(LemkeStepper self, Tableau tableau) except RAISED nogil:
     cdef Py_ssize_t n = self.size
     if self.stage == AT_END:
         return self.give_up(STALLED, "Lemke's path has ended, and rounding errors remain")

@@ -31,11 +31,11 @@ cdef class Tableau(Workspace):
     cdef int* former
     cdef int* taken
 
-    cdef int start(
+    cdef bint start(
         self, const double* lower, const double* upper, const double* covering, double* x, double* F
     ) except -1 nogil
     cdef void aim(self) noexcept nogil
     cdef bint pivot(self, Py_ssize_t row, double step) noexcept nogil
     cdef void unpack(self, const double* by_row, double* x) noexcept nogil
-    cdef int refine(self, double* by_row, double* error) except -1 nogil
+    cdef bint refine(self, double* by_row, double* error) except -1 nogil
     cdef int invert_afresh(self, Clock clock) except -1 nogil

@@ -42,7 +42,7 @@ cdef class Tableau(Workspace):
         self.rhs, self.rhs_error, self.correction = block + 7 * room, block + 8 * room, block + 9 * room
         self.point, self.levels = block + 10 * room, block + 11 * room
 
-    cdef int start(
+    cdef bint start(
         self, const double* lower, const double* upper, const double* covering, double* x, double* F
     ) except -1 nogil:
         """Make w the basis and let t enter. Fill x and F with the start, and return whether F is finite."""
@@ -105,7 +105,7 @@ cdef class Tableau(Workspace):
         for k in range(self.n, legs):
             x[self.unknown[k]] += z[k]
 
-    cdef int refine(self, double* by_row, double* error) except -1 nogil:
+    cdef bint refine(self, double* by_row, double* error) except -1 nogil:
         """Correct `values` or `fall` on the original data, and return whether the correction was small.
 
         Unless `error` is NULL, it receives abs(inv(B)) (abs(defect) + NOISE abs(B) abs(by_row)). This bounds

@@ -3,13 +3,16 @@
  * Of each pair (x_i, F_i), one is set and the other, value[i], depends on those that are set. The tableau holds
  * these derivatives, and starts as M. Each step takes the value that lies furthest outside its range, sets it
  * to the end of that range, and lets its partner depend instead. */
-#ifndef PYQVI_EXCHANGE_H
-#define PYQVI_EXCHANGE_H
+#ifndef PYQVI_SINGLE_PIVOTING_H
+#define PYQVI_SINGLE_PIVOTING_H
 
 #include "base/vectors.h"
 
-#define EXCHANGE_UP_TO 60
+#define SINGLE_PIVOTS_UP_TO 60 /* a larger tableau leaves the first-level cache */
 #define EXACT 2e-14 /* a residual this far below the first is down to rounding */
+
+/* Its rows are padded to a multiple of 4, and the first is aligned. */
+PIECE ptrdiff_t tableau_size(ptrdiff_t n) { return n * (n + 3) + 4; }
 
 /* T[:, :count] += outer(column, row[:count]), for a constant count, so that the row stays in registers. */
 PIECE void add_outer_product(ptrdiff_t n, int count, ptrdiff_t width, const double *__restrict column,
@@ -24,11 +27,11 @@ PIECE void add_outer_product(ptrdiff_t n, int count, ptrdiff_t width, const doub
 }
 
 /* `width` is n rounded up to a multiple of 4. The compiler unrolls the rows where it is a constant. */
-PIECE int exchange_loop(ptrdiff_t n, ptrdiff_t width, const double *M, const double *lower, const double *upper,
+PIECE int pivot_loop(ptrdiff_t n, ptrdiff_t width, const double *M, const double *lower, const double *upper,
                         const double *F, double *x, double *T) {
-    double value[EXCHANGE_UP_TO], low[EXCHANGE_UP_TO], high[EXCHANGE_UP_TO];
-    double row[EXCHANGE_UP_TO], column[EXCHANGE_UP_TO], negligible = 0;
-    char is_free[EXCHANGE_UP_TO];
+    double value[SINGLE_PIVOTS_UP_TO], low[SINGLE_PIVOTS_UP_TO], high[SINGLE_PIVOTS_UP_TO];
+    double row[SINGLE_PIVOTS_UP_TO], column[SINGLE_PIVOTS_UP_TO], negligible = 0;
+    char is_free[SINGLE_PIVOTS_UP_TO];
     int solved = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         for (ptrdiff_t j = width - 4; j < width; j++) T[i * width + j] = 0;
@@ -75,30 +78,30 @@ PIECE int exchange_loop(ptrdiff_t n, ptrdiff_t width, const double *M, const dou
 }
 
 /* Move x, where the function has the value F, to the solution. Return 0 at a pivot that is not positive, or after
- * too many. `work` has room for n * (n + 3) + 4 numbers. */
-KERNEL int solve_by_exchanges(ptrdiff_t n, const double *M, const double *lower, const double *upper,
+ * too many. `work` has room for tableau_size(n) numbers. */
+KERNEL int solve_by_single_pivots(ptrdiff_t n, const double *M, const double *lower, const double *upper,
                               const double *F, double *x, double *work) {
     double *T = work + (4 - (size_t)work / sizeof(double) % 4) % 4; /* aligned for the vector stores */
     ptrdiff_t width = (n + 3) / 4 * 4;
-    if (width == 4) return exchange_loop(n, 4, M, lower, upper, F, x, T);
-    if (width == 8) return exchange_loop(n, 8, M, lower, upper, F, x, T);
-    if (width == 12) return exchange_loop(n, 12, M, lower, upper, F, x, T);
-    if (width == 16) return exchange_loop(n, 16, M, lower, upper, F, x, T);
-    return exchange_loop(n, width, M, lower, upper, F, x, T);
+    if (width == 4) return pivot_loop(n, 4, M, lower, upper, F, x, T);
+    if (width == 8) return pivot_loop(n, 8, M, lower, upper, F, x, T);
+    if (width == 12) return pivot_loop(n, 12, M, lower, upper, F, x, T);
+    if (width == 16) return pivot_loop(n, 16, M, lower, upper, F, x, T);
+    return pivot_loop(n, width, M, lower, upper, F, x, T);
 }
 
 /* The whole of a small solve, for a loop in which each call counts. Return the residual, or infinity unless it
  * is down to rounding. x changes only in the first case. */
 KERNEL double solve_small_lcp(ptrdiff_t n, const double *M, const double *q, const double *lower,
                               const double *upper, double *x, double *work) {
-    double y[EXCHANGE_UP_TO], F[EXCHANGE_UP_TO], size = 0, before = 0, after = 0, poison = 0;
+    double y[SINGLE_PIVOTS_UP_TO], F[SINGLE_PIVOTS_UP_TO], size = 0, before = 0, after = 0, poison = 0;
     if (n < 1) return INFINITY;
     for (ptrdiff_t i = 0; i < n; i++) y[i] = clamp(x[i], lower[i], upper[i]), size += fabs(y[i]);
     for (ptrdiff_t i = 0; i < n; i++) {
         F[i] = size == 0 ? q[i] : q[i] + inner_product(n, M + i * n, y);
         before = larger(before, fabs(clamp(F[i], y[i] - upper[i], y[i] - lower[i])));
     }
-    if (!solve_by_exchanges(n, M, lower, upper, F, y, work)) return INFINITY;
+    if (!solve_by_single_pivots(n, M, lower, upper, F, y, work)) return INFINITY;
     for (ptrdiff_t i = 0; i < n; i++) {
         double value = q[i];
         if (n < 16)

@@ -1,7 +1,7 @@
 from pyqvi._core.base.workspace cimport Workspace
 
 
-cdef class Anderson(Workspace):
+cdef class AndersonMixer(Workspace):
     cdef Py_ssize_t n
     cdef int memory
     cdef long long seen  # points since the last reset

@@ -8,7 +8,7 @@ from pyqvi._core.base.arrays cimport data, new_vector
 cdef double DAMPING = 1e-10  # of the least-squares fit, relative to each column
 
 
-cdef class Anderson(Workspace):
+cdef class AndersonMixer(Workspace):
     """Speeds up x -> T(x): of the latest images, it mixes those whose gaps T(x) - x cancel best."""
 
     def __init__(self, Py_ssize_t n, int memory):

@@ -7,8 +7,8 @@ cdef class LinearSolver(Workspace):
 
     # Both return 1, or 0 on failure. `factor` may overwrite a dense A, and A must stay until the last solve.
     # `solve` works in place; an iterative solver stops at a residual of `rtol` times |b|.
-    cdef int factor(self, Matrix A) except -1 nogil
-    cdef int solve(self, double* b, double rtol) except -1 nogil
+    cdef bint factor(self, Matrix A) except -1 nogil
+    cdef bint solve(self, double* b, double rtol) except -1 nogil
 
 
 cdef class DenseSolver(LinearSolver):

@@ -22,11 +22,11 @@ cdef Py_ssize_t LAPACK_FROM = 32  # below this order a plain loop is faster
 
 
 cdef class LinearSolver(Workspace):
-    cdef int factor(self, Matrix A) except -1 nogil:
+    cdef bint factor(self, Matrix A) except -1 nogil:
         with gil:
             raise NotImplementedError
 
-    cdef int solve(self, double* b, double rtol) except -1 nogil:
+    cdef bint solve(self, double* b, double rtol) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -34,7 +34,7 @@ cdef class LinearSolver(Workspace):
 cdef class DenseSolver(LinearSolver):
     """Cholesky's factorisation where the matrix allows it, and LU otherwise, both in place."""
 
-    cdef int factor(self, Matrix A) except -1 nogil:
+    cdef bint factor(self, Matrix A) except -1 nogil:
         cdef int info, n = <int>A.rows
         if n >= self.capacity:
             self.release_all()
@@ -70,7 +70,7 @@ cdef class DenseSolver(LinearSolver):
                     A[i * n + j] = A[j * n + i]
         return info == 0
 
-    cdef int solve(self, double* b, double rtol) except -1 nogil:
+    cdef bint solve(self, double* b, double rtol) except -1 nogil:
         if self.is_cholesky:
             cholesky_solve(self.n, self.factors, b)
         else:
@@ -91,7 +91,7 @@ cdef void find_bandwidths(Matrix A, Py_ssize_t* below, Py_ssize_t* above) noexce
 cdef class BandSolver(LinearSolver):
     """LU with row exchanges, for a sparse matrix within the bandwidths `below` and `above`."""
 
-    cdef int factor(self, Matrix A) except -1 nogil:
+    cdef bint factor(self, Matrix A) except -1 nogil:
         cdef Py_ssize_t i, k, n = A.rows, width = 2 * self.below + self.above + 1
         cdef double* row
         if n + width > self.capacity or n * width > self.band_capacity:
@@ -109,7 +109,7 @@ cdef class BandSolver(LinearSolver):
                 row[A.indices[k]] = A.values[k]
         return band_lu(n, self.below, self.above, self.band, self.pivots)
 
-    cdef int solve(self, double* b, double rtol) except -1 nogil:
+    cdef bint solve(self, double* b, double rtol) except -1 nogil:
         vectors.copy(self.n, b, self.padded)
         vectors.fill(self.below + self.above, 0, self.padded + self.n)
         band_solve(self.n, self.below, self.above, self.band, self.pivots, self.padded)
@@ -120,14 +120,14 @@ cdef class BandSolver(LinearSolver):
 cdef class SparseSolver(LinearSolver):
     """SciPy's SuperLU."""
 
-    cdef int factor(self, Matrix A) except -1 nogil:
+    cdef bint factor(self, Matrix A) except -1 nogil:
         self.n = A.rows
         with gil:
             self.factors = None
             self.factors = superlu(A.export())
             return self.factors is not None
 
-    cdef int solve(self, double* b, double rtol) except -1 nogil:
+    cdef bint solve(self, double* b, double rtol) except -1 nogil:
         with gil:
             solution = self.factors.solve(to_array(self.n, b), "T")
             vectors.copy(self.n, data(solution, self.n), b)

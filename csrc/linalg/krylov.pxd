@@ -19,7 +19,7 @@ cdef class Krylov(Workspace):
 
     # Improve x until |b - A x| <= atol, and return whether that was reached. The preconditioner M may be
     # None, and may vary from call to call. n is at most the capacity.
-    cdef int solve(
+    cdef bint solve(
         self, LinearMap A, LinearMap M, Py_ssize_t n, const double* b, double* x, double atol, long long limit
     ) except -1 nogil
     cdef int find_residual(

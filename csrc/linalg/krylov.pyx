@@ -26,7 +26,7 @@ cdef class Krylov(Workspace):
     def __init__(self, Py_ssize_t capacity, Clock clock not None):
         self.capacity, self.clock = capacity, clock
 
-    cdef int solve(
+    cdef bint solve(
         self, LinearMap A, LinearMap M, Py_ssize_t n, const double* b, double* x, double atol, long long limit
     ) except -1 nogil:
         with gil:
@@ -58,7 +58,7 @@ cdef class GMRES(Krylov):
         self.cosines, self.sines = self.doubles(self.restart), self.doubles(self.restart)
         self.rhs, self.weights = self.doubles(self.restart + 1), self.doubles(self.restart)
 
-    cdef int solve(
+    cdef bint solve(
         self, LinearMap A, LinearMap M, Py_ssize_t n, const double* b, double* x, double atol, long long limit
     ) except -1 nogil:
         cdef double before = INFINITY
@@ -179,7 +179,7 @@ cdef class ConjugateGradients(Krylov):
         self.direction = self.remainder + 2 * capacity
         self.product = self.remainder + 3 * capacity
 
-    cdef int solve(
+    cdef bint solve(
         self, LinearMap A, LinearMap M, Py_ssize_t n, const double* b, double* x, double atol, long long limit
     ) except -1 nogil:
         cdef double* preconditioned = self.remainder if M is None else self.preconditioned

@@ -20,6 +20,6 @@ cdef class LargeSolver(LinearSolver):
     cdef double* solution
     cdef int* marks
 
-    cdef int iterate(self, const double* b, double rtol) except -1 nogil
+    cdef bint iterate(self, const double* b, double rtol) except -1 nogil
     cdef bint is_symmetric(self) noexcept nogil
     cdef double estimate_direct_cost(self) noexcept nogil

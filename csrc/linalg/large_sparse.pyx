@@ -23,7 +23,7 @@ cdef class LargeSolver(LinearSolver):
         self.solution = <double*>self.allocate(capacity, sizeof(double))
         self.marks = <int*>self.allocate(2 * capacity, sizeof(int))
 
-    cdef int factor(self, Matrix A) except -1 nogil:
+    cdef bint factor(self, Matrix A) except -1 nogil:
         self.n, self.direct_cost = A.rows, 0
         self.is_direct = (
             self.failures >= 2 or A.rows <= DIRECT_UP_TO
@@ -31,7 +31,7 @@ cdef class LargeSolver(LinearSolver):
         )
         return self.direct.factor(A) if self.is_direct else 1
 
-    cdef int solve(self, double* b, double rtol) except -1 nogil:
+    cdef bint solve(self, double* b, double rtol) except -1 nogil:
         if not self.is_direct:
             if self.iterate(b, max(rtol, 1e-12)):
                 vectors.copy(self.n, self.solution, b)
@@ -42,7 +42,7 @@ cdef class LargeSolver(LinearSolver):
             self.is_direct = True
         return self.direct.solve(b, rtol)
 
-    cdef int iterate(self, const double* b, double rtol) except -1 nogil:
+    cdef bint iterate(self, const double* b, double rtol) except -1 nogil:
         """Return whether the iterations reached `rtol`, or as near to it as rounding lets them."""
         cdef double size = vectors.norm(self.n, b), before = size, residual, needed
         cdef long long limit = 2 * ROUND, spent = 0

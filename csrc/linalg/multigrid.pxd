@@ -30,10 +30,10 @@ cdef class Multigrid(LinearMap):
     cdef char* pool
     cdef size_t pool_size, used
 
-    cdef int build(self, Matrix A, bint symmetric) except -1 nogil
+    cdef bint build(self, Matrix A, bint symmetric) except -1 nogil
     cdef void* take(self, Py_ssize_t count, size_t item_size) except NULL nogil
-    cdef int finish_level(self, Level* level) except -1 nogil
-    cdef int coarsen(self, Level* fine, Level* coarse) except -1 nogil
-    cdef int sum_groups(self, Level* fine, Level* coarse) except -1 nogil
+    cdef bint finish_level(self, Level* level) except -1 nogil
+    cdef bint coarsen(self, Level* fine, Level* coarse) except -1 nogil
+    cdef bint sum_groups(self, Level* fine, Level* coarse) except -1 nogil
     cdef int cycle(self, int depth, const double* b, double* x) except -1 nogil
     cdef int solve_coarse(self, int depth) except -1 nogil

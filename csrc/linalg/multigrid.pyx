@@ -25,7 +25,7 @@ cdef class Multigrid(LinearMap):
         self.bottom, self.bottom_solver = Matrix(), DenseSolver()
         self.bottom.reserve(DENSE, BOTTOM, BOTTOM, BOTTOM * BOTTOM)
 
-    cdef int build(self, Matrix A, bint symmetric) except -1 nogil:
+    cdef bint build(self, Matrix A, bint symmetric) except -1 nogil:
         """Set up for a sparse A that stores its whole diagonal. Return 0 unless that is positive."""
         cdef Py_ssize_t i, k
         cdef Level* level = self.levels
@@ -60,7 +60,7 @@ cdef class Multigrid(LinearMap):
         self.used += size
         return self.pool + self.used - size if self.used <= self.pool_size else self.allocate(size, 1)
 
-    cdef int finish_level(self, Level* level) except -1 nogil:
+    cdef bint finish_level(self, Level* level) except -1 nogil:
         """Find the diagonal, and return whether it is positive."""
         cdef Py_ssize_t i, k
         level.middle = <int*>self.take(level.n, sizeof(int))
@@ -75,7 +75,7 @@ cdef class Multigrid(LinearMap):
             level.middle[i], level.inverse_diagonal[i] = k, 1 / level.values[k]
         return 1
 
-    cdef int coarsen(self, Level* fine, Level* coarse) except -1 nogil:
+    cdef bint coarsen(self, Level* fine, Level* coarse) except -1 nogil:
         """Make the next level, and return whether it is of use."""
         fine.group = <int*>self.take(fine.n, sizeof(int))
         fine.coarse = find_groups(fine)
@@ -85,7 +85,7 @@ cdef class Multigrid(LinearMap):
         fine.coarse = 0
         return 0
 
-    cdef int sum_groups(self, Level* fine, Level* coarse) except -1 nogil:
+    cdef bint sum_groups(self, Level* fine, Level* coarse) except -1 nogil:
         """coarse = P.T @ fine @ P. Return 0 if that has too many entries to be worth its visits."""
         cdef Py_ssize_t i, k, member, row, column, start, filled = 0, n = fine.coarse
         cdef Py_ssize_t most = fine.indptr[fine.n] * 45 // 100

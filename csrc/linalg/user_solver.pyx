@@ -44,7 +44,7 @@ cdef class CustomSolver(LinearSolver):
         shift = to_array(self.capacity, da)[free] / to_array(self.capacity, db)[free]
         return out.load(self.algebra.block(J.export(), free, shift), "the Newton matrix", count, count)
 
-    cdef int factor(self, Matrix A) except -1 nogil:
+    cdef bint factor(self, Matrix A) except -1 nogil:
         self.n = self.inverse.n = A.rows
         with gil:
             self.inverse.function = None
@@ -52,7 +52,7 @@ cdef class CustomSolver(LinearSolver):
             self.inverse.function = self.algebra.inverse(matrix, self.free_indices(self.n), self.capacity)
             return self.inverse.function is not None
 
-    cdef int solve(self, double* b, double rtol) except -1 nogil:
+    cdef bint solve(self, double* b, double rtol) except -1 nogil:
         """A solution that misses `rtol` serves if it is any good at all."""
         cdef double size
         if self.gmres is None:

@@ -1,59 +1,70 @@
-"""Active-set Newton for a nonlinear problem: each step solves the linearised problem by pivoting."""
+"""Newton's method for a problem on a box (Josephy, 1979): each step d solves the linearised problem,
+
+    the LCP of F(x) + F'(x) d on lower - x <= d <= upper - x,
+
+and Armijo's rule on the natural residual shortens it. The LCP is solved no more accurately than the last
+step's gain deserves, by the second forcing term of Eisenstat and Walker (1996). For a large sparse Jacobian
+two shortcuts are tried until they first fail: one elimination if it is tridiagonal, and a few sweeps.
+"""
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.arrays cimport new_vector
-from pyqvi._core.linalg.direct cimport find_bandwidths
-from pyqvi._core.lcp.lemke cimport LemkeStepper
-from pyqvi._core.base.matrix cimport ACTION, SPARSE
-from pyqvi._core.functions.operator cimport AffineOperator
-from pyqvi._core.lcp.block_pivoting cimport PIVOTING, SWEEPING, BlockPivoting
-from pyqvi._core.mcp.projected_stepper cimport NaturalLine, Rung
 from pyqvi._core.base.backtracking cimport Backtracking, backtrack
-from pyqvi._core.base.stepper cimport CONVERGED, RUNNING, STALLED, UNDEFINED, Clock
+from pyqvi._core.base.matrix cimport SPARSE, Matrix
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
+from pyqvi._core.lcp.inner_solve cimport InnerLCP
+from pyqvi._core.lcp.sor cimport ProjectedSOR
+from pyqvi._core.linalg.direct cimport find_bandwidths
+from pyqvi._core.mcp.projected_stepper cimport NaturalLine, Rung
 
 
 cdef extern from "mcp/tridiagonal_step.h" nogil:
+    const double OVERSHOOT
     bint tridiagonal_step(
         Py_ssize_t n, const int* indptr, const int* indices, const double* values, const double* x,
         const double* F, const double* lower, const double* upper, double* step, double* multipliers)
 
 
-cdef Py_ssize_t LEMKE_UP_TO = 200
-cdef Py_ssize_t SHORTCUTS_FROM = 1000
+# All of these were found by trial. The method gives up early, since more robust ones follow it in "auto".
 cdef Backtracking SEARCH = Backtracking(sufficiency=1e-4, least_cut=0.1, most_cut=0.5, shortest=0.02)
+cdef double LEAST_GAIN = 0.5  # the merit must fall by this factor ...
+cdef Py_ssize_t PATIENCE = 5  # ... within this many steps
+cdef Py_ssize_t SHORTCUTS_FROM = 1000  # a smaller LCP is solved in about the time of an evaluation in Python
+cdef double ELIMINATION_GAIN = 0.25  # of the merit; less shows that one guess of the active set is too few
+cdef double FORCING_FACTOR = 0.5  # the forcing term is this times the squared gain ...
+cdef double MOST_FORCING = 0.05  # ... up to this
+cdef double SWEEP_MARGIN = 0.1, PIVOT_MARGIN = 0.3  # the shares of the tolerance at which a last step aims
+cdef double GOOD_STEP = 1e-3  # a step that leaves this share of the linear residual serves as an exact one
 
 
 cdef class ActiveSetNewton(Rung):
-    """The linearised problem is posed in the step d: F(x) + F'(x) d, between lower - x and upper - x."""
+    """The stepper. Its line's direction is the solution of the linearised problem."""
 
-    cdef BoxSystem linearized
-    cdef BlockPivoting inner
-    cdef LemkeStepper lemke
-    cdef bint one_pass_suffices, sweeps_suffice  # each is tried until it first fails
-    cdef long long pattern
-    cdef Py_ssize_t bandwidth
+    cdef Matrix J
+    cdef InnerLCP linearized
+    cdef ProjectedSOR sor
+    cdef double* scratch
+    cdef bint one_pass_suffices, sweeps_suffice
+    cdef long long pattern  # of the Jacobian whose ...
+    cdef Py_ssize_t bandwidth  # ... this is
 
     def __init__(self, BoxSystem system not None, start, Clock clock not None):
         Rung.__init__(self, NaturalLine(system), start)
-        blank = new_vector(self.size)
-        cdef AffineOperator model = AffineOperator.__new__(AffineOperator)
-        model.n = model.m = self.size
-        model.J, model.affine, model.name = system.operator.J, True, "F"
-        self.linearized = BoxSystem(model, blank, blank)
-        self.linearized.algebra = system.algebra
-        self.inner = BlockPivoting(self.linearized, blank, clock)
-        self.pattern = -1
-        self.one_pass_suffices = self.sweeps_suffice = self.size >= SHORTCUTS_FROM and system.algebra is None
+        self.J, self.pattern = system.operator.J, -1
+        self.linearized = InnerLCP(self.J, self.size, clock, system)
+        if self.size >= SHORTCUTS_FROM and system.algebra is None:
+            self.one_pass_suffices = self.sweeps_suffice = True
+            self.sor = ProjectedSOR(self.linearized.system)
+            self.scratch = <double*>self.allocate(self.size, sizeof(double))
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         cdef double merit = self.line.here.merit
-        if self.is_idle(merit, 0.5, 5):
+        if self.is_idle(merit, LEAST_GAIN, PATIENCE):
             return self.give_up(STALLED, "Newton steps gain too little")
         if not self.linearize():
             return self.give_up(UNDEFINED, "the Jacobian is undefined")
         if self.one_pass_suffices:
-            self.one_pass_suffices = self.eliminate() and self.line.value(1) <= 0.25 * merit
+            self.one_pass_suffices = self.eliminate() and self.line.value(1) <= ELIMINATION_GAIN * merit
             if self.one_pass_suffices:
                 self.accept()
                 return RUNNING
@@ -67,80 +78,45 @@ cdef class ActiveSetNewton(Rung):
     cdef bint is_sparse(self) noexcept nogil:
         """Return whether the Jacobian is sparse. If so, bring `bandwidth` up to date."""
         cdef Py_ssize_t below, above
-        if self.inner.M.storage == SPARSE and self.inner.M.pattern != self.pattern:
-            find_bandwidths(self.inner.M, &below, &above)
-            self.pattern, self.bandwidth = self.inner.M.pattern, max(below, above)
-        return self.inner.M.storage == SPARSE
+        if self.J.storage == SPARSE and self.J.pattern != self.pattern:
+            find_bandwidths(self.J, &below, &above)
+            self.pattern, self.bandwidth = self.J.pattern, max(below, above)
+        return self.J.storage == SPARSE
 
     cdef bint eliminate(self) noexcept nogil:
         """Find the direction from one guess of the active set, if the Jacobian is tridiagonal."""
         return self.is_sparse() and self.bandwidth <= 1 and tridiagonal_step(
-            self.size, self.inner.M.indptr, self.inner.M.indices, self.inner.M.values, self.x,
-            self.line.here.F, self.system.lower, self.system.upper, self.line.direction, self.inner.y,
+            self.size, self.J.indptr, self.J.indices, self.J.values, self.x, self.line.here.F,
+            self.system.lower, self.system.upper, self.line.direction, self.scratch,
         )
 
-    cdef int solve_linearized(self) except -1 nogil:
-        """Find the direction, no more accurately than the last step's gain deserves."""
-        cdef Py_ssize_t i, n = self.size
-        cdef bint is_met
-        cdef double* step = self.inner.x
-        cdef double gain = self.residual / self.previous_residual
-        cdef double forcing = 0.05 if gain == 0 else min(0.5 * gain * gain, 0.05)
-        (<AffineOperator>self.linearized.operator).q = self.line.here.F
-        vectors.combine(n, 1, self.system.lower, -1, self.x, self.linearized.lower)
-        vectors.combine(n, 1, self.system.upper, -1, self.x, self.linearized.upper)
-        vectors.fill(n, 0, step)
+    cdef bint solve_linearized(self) except -1 nogil:
+        """Find the direction, and return whether it lowers the linear residual."""
+        cdef Py_ssize_t i
+        cdef double* step = self.line.direction
+        cdef double gain = self.residual / self.previous_residual  # 0 at the first step
+        cdef double forcing = MOST_FORCING if gain == 0 else min(FORCING_FACTOR * gain * gain, MOST_FORCING)
+        cdef double enough = GOOD_STEP * self.residual
+        self.linearized.pose(self.line.here.F, self.system.lower, self.system.upper, self.x)
         if self.sweeps_suffice:
-            self.sweeps_suffice = self.sweep(step, max(forcing, 0.1 * self.tol / self.residual))
-        if not self.sweeps_suffice and not self.pivot(forcing, gain > 0):
-            return 0
-        for i in range(n):  # overshoot the bounds that are met, so that the projection lands on them exactly
-            is_met = step[i] == self.linearized.lower[i] or step[i] == self.linearized.upper[i]
-            self.line.direction[i] = step[i] * (1 + 1e-15) if is_met else step[i]
-        return 1
+            self.sweeps_suffice = self.sweep(step, max(forcing, SWEEP_MARGIN * self.tol / self.residual))
+        if not self.sweeps_suffice:
+            self.linearized.solve_roughly(
+                step, max(forcing * self.residual, min(PIVOT_MARGIN * self.tol, enough)), enough, gain > 0)
+            if not self.linearized.residual < self.residual:
+                return False
+        for i in range(self.size):
+            if step[i] == self.linearized.system.lower[i] or step[i] == self.linearized.system.upper[i]:
+                step[i] *= OVERSHOOT
+        return True
 
     cdef bint sweep(self, double* step, double accuracy) noexcept nogil:
-        """Solve by a few sweeps, as a large and diagonally dominant Jacobian allows."""
+        """Solve by a few sweeps, as a diagonally dominant Jacobian allows. Return False if they are slow."""
         if not self.is_sparse():
             return False
-        self.inner.M.get_diagonal(self.inner.relaxation.inverse_diagonal)
+        vectors.fill(self.size, 0, step)
+        self.J.get_diagonal(self.scratch)
         return (
-            self.inner.relaxation.prepare(self.inner.relaxation.inverse_diagonal, self.bandwidth)
-            and self.inner.relaxation.solve_quickly(step, self.line.here.F, self.residual, accuracy)
+            self.sor.prepare(self.scratch, self.bandwidth)
+            and self.sor.sweep_briefly(step, self.line.here.F, self.residual, accuracy)
         )
-
-    cdef int pivot(self, double forcing, bint is_warm) except -1 nogil:
-        """Solve by block pivoting, and return whether that gained anything."""
-        vectors.fill(self.size, 0, self.inner.x)
-        vectors.copy(self.size, self.line.here.F, self.inner.F)
-        self.inner.restart(True)
-        self.inner.tol = max(forcing * self.residual, min(0.3 * self.tol, 1e-3 * self.residual))
-        self.inner.resume()
-        is_warm &= self.inner.phase == SWEEPING
-        if is_warm and (self.inner.is_cheap or self.inner.relaxation.omega > 1.5):
-            self.inner.phase = PIVOTING
-        while self.inner.residual > self.inner.tol:
-            self.progress.poll()
-            if self.inner.step() != RUNNING:
-                break
-        self.system.factorizations += self.linearized.factorizations
-        self.linearized.factorizations = 0
-        if self.inner.residual > max(self.inner.tol, 1e-3 * self.residual) and self.follow_lemke():
-            return 1
-        return self.inner.residual < self.residual
-
-    cdef int follow_lemke(self) except -1 nogil:
-        """Solve a small problem on which block pivoting has failed, and return whether that worked."""
-        cdef Py_ssize_t n = self.size
-        if n > LEMKE_UP_TO or self.inner.M.storage == ACTION:
-            return 0
-        if self.lemke is None:
-            with gil:
-                self.lemke = LemkeStepper(self.linearized.operator, *self.linearized.bounds)
-        vectors.copy(n, self.linearized.lower, self.lemke.lower)
-        vectors.copy(n, self.linearized.upper, self.lemke.upper)
-        self.lemke.tol = 1e-3 * self.residual
-        if self.lemke.solve(10 * n + 100) != CONVERGED:
-            return 0
-        vectors.copy(n, self.lemke.x, self.inner.x)
-        return 1

@@ -3,9 +3,9 @@
 from libc.math cimport INFINITY, log, sqrt
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.linalg.anderson cimport Anderson
+from pyqvi._core.linalg.anderson cimport AndersonMixer
 from pyqvi._core.mcp.projected_stepper cimport NaturalLine, Rung
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
 
 cdef Py_ssize_t REVIEW = 6  # steps between looks at the rate
@@ -24,17 +24,17 @@ cdef class AndersonOpening(Rung):
     cdef double* lengths
     cdef double* move
     cdef double* change
-    cdef Anderson mixer
+    cdef AndersonMixer mixer
 
     def __init__(
         self, BoxSystem system not None, start, bint diagonal, double allowance=INFINITY, int memory=8
     ):
         Rung.__init__(self, NaturalLine(system), start)
         cdef Py_ssize_t n = self.size
-        self.diagonal, self.allowance, self.mixer = diagonal, allowance, Anderson(n, memory)
+        self.diagonal, self.allowance, self.mixer = diagonal, allowance, AndersonMixer(n, memory)
         self.lengths, self.move, self.change = self.doubles(n), self.doubles(n), self.doubles(n)
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         cdef Py_ssize_t i
         cdef double* trial = self.line.trial.x
         if self.steps == 0 and not self.choose_lengths():
@@ -56,7 +56,7 @@ cdef class AndersonOpening(Rung):
         self.previous_residual = INFINITY  # the residual of a mixed step need not fall
         return Rung.converged(self)
 
-    cdef int choose_lengths(self) except -1 nogil:
+    cdef bint choose_lengths(self) except -1 nogil:
         cdef Py_ssize_t i, n = self.size
         cdef double slope, size
         if self.diagonal:

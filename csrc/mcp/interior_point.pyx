@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from pyqvi._core.base cimport vectors
 from pyqvi._core.box.newton_system cimport NewtonSystem
 from pyqvi._core.mcp.projected_stepper cimport NaturalLine, Rung
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED, Clock
+from pyqvi._core.base.stepper cimport PAUSED, RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
 
 cdef double TO_BOUNDARY = 0.995
@@ -24,7 +24,7 @@ cdef struct Bound:
     bint binds
 
 
-cdef class InteriorPoint(Rung):
+cdef class InteriorPointStepper(Rung):
     """With `crossover`, it pauses by giving up whenever its guess of the active set has become steady."""
 
     cdef NewtonSystem linear
@@ -37,7 +37,6 @@ cdef class InteriorPoint(Rung):
     cdef double infeasibility  # the share of the first imbalance that is left, if F is affine
     cdef int short_steps, restarts
     cdef bint crossover
-    cdef readonly bint paused
 
     def __init__(self, BoxSystem system not None, start, Clock clock not None, bint crossover=False):
         if system.x_scale == NULL:
@@ -55,7 +54,7 @@ cdef class InteriorPoint(Rung):
                     self.bounds[self.count] = Bound(i, sign, 0, 0, 0, 0, 0, False)
                     self.count += 1
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         self.depth = 1
         if self.center() != RUNNING:
             return UNDEFINED
@@ -64,7 +63,7 @@ cdef class InteriorPoint(Rung):
             return self.center()
         return RUNNING
 
-    cdef int center(self) except -1 nogil:
+    cdef Outcome center(self) except RAISED nogil:
         """Move `depth` inside, in the system's scales, and give every bound a push of the size of F."""
         cdef Py_ssize_t i, k
         cdef Bound* bound
@@ -119,7 +118,7 @@ cdef class InteriorPoint(Rung):
             self.rhs[i] *= self.db[i] * self.system.F_scale[i]
         return vectors.norm(self.size, self.rhs)
 
-    cdef int factor(self) except -1 nogil:
+    cdef bint factor(self) except -1 nogil:
         """Factorise, adding as little to the diagonal as makes that possible."""
         cdef Py_ssize_t i, k
         cdef double shift = 1e-14
@@ -166,13 +165,12 @@ cdef class InteriorPoint(Rung):
         self.kept = goal / self.mu if self.system.operator.affine and goal else 0
         return min(TO_BOUNDARY * self.aim(self.kept), 1.0)
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         cdef double length, centering, reach, error = self.imbalance(self.line.here.F, 0)
         cdef double spread = sqrt(<double>self.count)
-        self.paused = self.crossover and self.is_steady() and self.mu < self.crossover_mu
-        if self.paused:
+        if self.crossover and self.is_steady() and self.mu < self.crossover_mu:
             self.crossover_mu = 1e-3 * self.mu
-            return self.give_up(STALLED, "the active set is steady")
+            return self.give_up(PAUSED, "the active set is steady")
         if self.is_idle(error + spread * self.mu, 0.9, 12):
             return self.give_up(STALLED, "the interior path makes no headway")
         if not self.linearize():
@@ -195,7 +193,7 @@ cdef class InteriorPoint(Rung):
             return self.give_up(STALLED, "no interior step lowers the error")
         return RUNNING
 
-    cdef int search(self, double length, double shortest, double error) except -1 nogil:
+    cdef bint search(self, double length, double shortest, double error) except -1 nogil:
         """Take the longest step that keeps the error within bounds, and return whether there was one."""
         cdef Py_ssize_t k
         cdef double mu, gain, allowed = INFINITY if self.system.operator.affine else 2 * error

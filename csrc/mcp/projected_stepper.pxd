@@ -9,5 +9,5 @@ cdef class Rung(MeritStepper):
     cdef double lowest_merit, previous_residual
     cdef Py_ssize_t idle, polished
 
-    cdef int linearize(self) except -1 nogil
+    cdef bint linearize(self) except -1 nogil
     cdef bint is_idle(self, double merit, double gain, Py_ssize_t patience) noexcept nogil

@@ -6,7 +6,7 @@ from libc.string cimport memcmp
 from pyqvi._core.base cimport vectors
 from pyqvi._core.box.merit cimport Point
 from pyqvi._core.box.reformulation cimport Minimum
-from pyqvi._core.base.stepper cimport RUNNING
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
 
 cdef Py_ssize_t MOST_POLISHING = 30
@@ -23,9 +23,9 @@ cdef class NaturalLine(MeritLine):
 
 
 cdef class Rung(MeritStepper):
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         vectors.clip(self.size, self.x, self.system.lower, self.system.upper, self.x)
-        cdef int outcome = MeritStepper.begin(self)
+        cdef Outcome outcome = MeritStepper.begin(self)
         self.lowest_merit = self.previous_residual = INFINITY
         self.idle = self.polished = 0
         if outcome == RUNNING and 0 < self.residual <= self.tol:
@@ -48,7 +48,7 @@ cdef class Rung(MeritStepper):
             or self.system.is_settled(self.x, self.line.here.F, self.tol)
         )
 
-    cdef int linearize(self) except -1 nogil:
+    cdef bint linearize(self) except -1 nogil:
         """Find the Jacobian at x or, where a slope is infinite, a little way inside. Return 0 if neither."""
         cdef Py_ssize_t i
         cdef double shift, reach = 1e-10

@@ -8,7 +8,7 @@ from pyqvi._core.box.merit cimport MeritLine, Point
 from pyqvi._core.box.reformulation cimport Fischer
 from pyqvi._core.mcp.projected_stepper cimport Rung
 from pyqvi._core.base.backtracking cimport Backtracking, Window, backtrack
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED, Clock
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
 
 cdef Backtracking NEWTON_SEARCH = Backtracking(sufficiency=1e-4, least_cut=0.2, most_cut=0.5, shortest=1e-4)
@@ -61,12 +61,12 @@ cdef class SemismoothNewton(Rung):
         self.gradient, self.metric = self.doubles(self.size), self.doubles(self.size)
         self.work = self.doubles(4 * self.size)
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         if self.is_idle(self.line.here.merit, 0.8, 15):
             return self.give_up(STALLED, "the merit function has stopped falling")
         return self.descend()
 
-    cdef int descend(self) except -1 nogil:
+    cdef Outcome descend(self) except RAISED nogil:
         if not self.linearize():
             return self.give_up(UNDEFINED, "the Jacobian is undefined")
         self.merits.push(self.line.here.merit)
@@ -75,7 +75,7 @@ cdef class SemismoothNewton(Rung):
         self.accept()
         return RUNNING
 
-    cdef int newton_step(self) except -1 nogil:
+    cdef bint newton_step(self) except -1 nogil:
         cdef Point here = self.line.here
         cdef double forcing = min(sqrt(self.residual), 0.1) * 1e-2
         vectors.scale(self.size, -1, here.phi, self.work)
@@ -86,7 +86,7 @@ cdef class SemismoothNewton(Rung):
             and self.line.trial.merit != here.merit
         )
 
-    cdef int reserve_step(self) except -1 nogil:
+    cdef bint reserve_step(self) except -1 nogil:
         """Try a damped least-squares step in the unknowns that no bound holds, then the gradient's."""
         cdef Py_ssize_t i
         cdef bint held
@@ -141,7 +141,7 @@ cdef class SemismoothNewton(Rung):
         return 0
 
 
-cdef class ProximalPerturbation(SemismoothNewton):
+cdef class PerturbationStepper(SemismoothNewton):
     """Solves F(x) + shift (x - center) roughly, moves the center there, and so walks out of false minima.
 
     The shift shrinks after each success and grows after each failure, after Billups and Ferris.
@@ -150,8 +150,8 @@ cdef class ProximalPerturbation(SemismoothNewton):
     cdef double goal
     cdef Py_ssize_t inner_steps
 
-    cdef int begin(self) except -1 nogil:
-        cdef int outcome = SemismoothNewton.begin(self)
+    cdef Outcome begin(self) except RAISED nogil:
+        cdef Outcome outcome = SemismoothNewton.begin(self)
         if outcome == RUNNING:
             self.recenter(1)
         return outcome
@@ -163,7 +163,7 @@ cdef class ProximalPerturbation(SemismoothNewton):
         self.goal, self.inner_steps = 1e-2 * self.line.here.merit, 0
         self.merits.clear()
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         cdef double shift = (<PerturbedLine>self.line).shift
         if self.line.here.merit <= self.goal:
             self.recenter(shift * (0.3 if self.inner_steps <= 2 else 0.8))

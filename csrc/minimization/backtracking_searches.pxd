@@ -8,5 +8,5 @@ cdef class StepRule(Workspace):
     cdef double allowance  # how far a nonmonotone rule lets f rise in the next step
 
     # Leave the ray at an acceptable trial point, with its gradient, and return whether there is one.
-    cdef int find(self, Ray ray, Direction direction, double guess) except -1 nogil
+    cdef bint find(self, Ray ray, Direction direction, double guess) except -1 nogil
     cdef int learn(self, Ray ray) except -1 nogil

@@ -14,7 +14,7 @@ cdef class StepRule(Workspace):
     def __cinit__(self):
         self.relative_noise = 1e-14
 
-    cdef int find(self, Ray ray, Direction direction, double guess) except -1 nogil:
+    cdef bint find(self, Ray ray, Direction direction, double guess) except -1 nogil:
         return ray.move(1) and ray.differentiate()
 
     cdef int learn(self, Ray ray) except -1 nogil:
@@ -42,7 +42,7 @@ cdef class BacktrackingRule(StepRule):
     cdef double first_step(self, Ray ray) noexcept nogil:
         return 1
 
-    cdef int admits(self, Ray ray, Direction direction) except -1 nogil:
+    cdef bint admits(self, Ray ray, Direction direction) except -1 nogil:
         """Return whether a step that lowers f enough meets any further condition.
 
         Only curvature can explain that the step before it failed. If the slope shows none, the gradient
@@ -52,7 +52,7 @@ cdef class BacktrackingRule(StepRule):
             return 0
         return ray.differentiate()
 
-    cdef int find(self, Ray ray, Direction direction, double guess) except -1 nogil:
+    cdef bint find(self, Ray ray, Direction direction, double guess) except -1 nogil:
         cdef double t = self.first_step(ray)
         self.rule.shortest = SHORTEST * min(t, ray.reach() / vectors.max_norm(ray.n, ray.d))
         while True:
@@ -87,7 +87,7 @@ cdef class GrippoLucidiRule(BacktrackingRule):
         self.length_squared = vectors.dot(ray.n, ray.d, ray.d)
         return min(self.tau * -ray.slope / self.length_squared, 1e300)
 
-    cdef int admits(self, Ray ray, Direction direction) except -1 nogil:
+    cdef bint admits(self, Ray ray, Direction direction) except -1 nogil:
         return (
             ray.change <= -self.delta * ray.t * ray.t * self.length_squared
             and ray.differentiate()

@@ -62,7 +62,7 @@ cdef class Bracketing(StepRule):
     cdef int judge(self, Ray ray) except -1 nogil:
         return ACCEPTABLE
 
-    cdef int find(self, Ray ray, Direction direction, double guess) except -1 nogil:
+    cdef bint find(self, Ray ray, Direction direction, double guess) except -1 nogil:
         cdef Point low = Point(0, 0, ray.slope), high = Point(INFINITY, INFINITY, NAN), before = low
         cdef double t = guess, width = INFINITY, last_width = INFINITY
         cdef int verdict, near_edge = 0

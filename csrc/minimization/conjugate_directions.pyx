@@ -122,7 +122,7 @@ cdef class ConjugateDirection(Direction):
         self.n, self.formula, self.powell, self.period = n, FORMULAS[index], powell, period
         p.t, p.sigma, p.mu, p.lambda_, p.omega = t, sigma, mu, lambda_, omega
 
-    cdef int choose(self, Ray ray) except -1 nogil:
+    cdef bint choose(self, Ray ray) except -1 nogil:
         if not self.informed:
             self.age = 1
             return Direction.choose(self, ray)

@@ -7,7 +7,7 @@ from pyqvi._core.minimization.gradient_directions cimport Direction
 from pyqvi._core.minimization.objective cimport GRADIENT, NOTHING, Objective
 from pyqvi._core.minimization.ray cimport Ray
 from pyqvi._core.minimization.backtracking_searches cimport StepRule
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNBOUNDED, UNDEFINED, Stepper
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNBOUNDED, UNDEFINED, Outcome, Stepper
 
 # The first trial of a direction with no length of its own moves x by at most this part of its size. The whole
 # would often land on the origin, where many functions have a pole, a saddle or a maximum.
@@ -45,7 +45,7 @@ cdef class Descent(Stepper):
         """The value below which f counts as unbounded."""
         return self.ray.bottom
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         with gil:
             self.ray.clock = self.progress
         cdef int known = self.ray.objective.sample(self.x, &self.ray.f, self.ray.g)
@@ -55,8 +55,8 @@ cdef class Descent(Stepper):
         self.ray.bottom = -DEPTH * max(1.0, fabs(self.ray.f), self.residual * self.ray.reach())
         return RUNNING
 
-    cdef int step(self) except -1 nogil:
-        cdef int outcome
+    cdef Outcome step(self) except RAISED nogil:
+        cdef Outcome outcome
         cdef long long patience = NONMONOTONE_PATIENCE if self.rule.allowance > 0 else PATIENCE
         if self.ray.f < self.ray.bottom:
             return self.give_up(UNBOUNDED, "f falls without end")
@@ -76,7 +76,7 @@ cdef class Descent(Stepper):
         self.arrive()
         return RUNNING
 
-    cdef int search(self) except -1 nogil:
+    cdef Outcome search(self) except RAISED nogil:
         """Find a step. After a failure, allow for the noise in f, then drop what the direction has learnt."""
         cdef bint measured = False
         while True:
@@ -100,7 +100,7 @@ cdef class Descent(Stepper):
             return self.give_up(UNDEFINED, "f or its gradient is undefined just beyond this point")
         return self.give_up(STALLED, "the line search found no acceptable step")
 
-    cdef int try_rule(self) except -1 nogil:
+    cdef bint try_rule(self) except -1 nogil:
         cdef double guess = 1
         if not self.direction.scaled:
             guess = FIRST_MOVE * self.ray.reach() / vectors.max_norm(self.size, self.ray.d)
@@ -108,7 +108,7 @@ cdef class Descent(Stepper):
                 guess = min(guess, self.last_gain / -self.ray.slope)
         return self.rule.find(self.ray, self.direction, guess) and not self.ray.stands_still()
 
-    cdef int relax(self) except -1 nogil:
+    cdef bint relax(self) except -1 nogil:
         cdef double t = self.ray.t, fraction = self.direction.relaxation()
         if fraction != 1 and not (self.ray.move(fraction * t) and self.ray.differentiate()):
             self.ray.move(t)

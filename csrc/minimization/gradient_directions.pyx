@@ -11,7 +11,7 @@ cdef class Direction(Workspace):
     def __init__(self, Py_ssize_t n):
         self.n = n
 
-    cdef int choose(self, Ray ray) except -1 nogil:
+    cdef bint choose(self, Ray ray) except -1 nogil:
         """Set `ray.d`. Return 0 if a derivative that it needs is undefined."""
         vectors.scale(self.n, -1, ray.g, ray.d)
         return 1
@@ -40,7 +40,7 @@ cdef class ScaledGradient(Direction):
 
     cdef double curvature
 
-    cdef int choose(self, Ray ray) except -1 nogil:
+    cdef bint choose(self, Ray ray) except -1 nogil:
         vectors.scale(self.n, -1 / self.curvature if self.informed else -1, ray.g, ray.d)
         return 1
 

@@ -44,7 +44,7 @@ cdef class NewtonDirection(Direction):
         vectors.fill(n, 1, self.ones)
         self.shifted.da, self.shifted.db = self.shifts, self.ones
 
-    cdef int choose(self, Ray ray) except -1 nogil:
+    cdef bint choose(self, Ray ray) except -1 nogil:
         cdef Py_ssize_t i
         cdef double shift = 0
         cdef double least = max(1e-3 * vectors.max_norm(self.n, ray.g) / ray.reach(), self.last_shift / 16)
@@ -62,7 +62,7 @@ cdef class NewtonDirection(Direction):
             shift = max(SHIFT_GROWTH * shift, least)
         return 0
 
-    cdef int solve(self, double shift, double* d) except -1 nogil:
+    cdef bint solve(self, double shift, double* d) except -1 nogil:
         """Return 0 if the shifted matrix proves not to be positive definite, else 1."""
         cdef bint by_products = self.G.storage == ACTION
         cdef double size = vectors.norm(self.n, self.rhs)

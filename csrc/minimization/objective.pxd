@@ -16,5 +16,5 @@ cdef class Objective(DifferencedOperator):
 
     # Set f, and g too where it comes at no cost. Return what is Known.
     cdef int sample(self, const double* x, double* f, double* g) except -1 nogil
-    cdef int undefined(self, Operator part) except -1 nogil
+    cdef bint undefined(self, Operator part) except -1 nogil
     cdef int keep(self, const double* x, double f, const double* g) except -1 with gil

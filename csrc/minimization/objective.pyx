@@ -58,18 +58,18 @@ cdef class Objective(DifferencedOperator):
         self.nfev += 1
         return VALUE if self.function.evaluate(x, f) else self.undefined(self.function)
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         self.njev += 1
         return self.derivative.evaluate(x, F) or self.undefined(self.derivative)
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         self.nhev += 1
         if self.hessian is not None:
             return self.hessian.linearize(x, F) or self.undefined(self.hessian)
         self.njev -= 1  # the base class counts its Jacobian there
         return DifferencedOperator.linearize(self, x, F)
 
-    cdef int undefined(self, Operator part) except -1 nogil:
+    cdef bint undefined(self, Operator part) except -1 nogil:
         with gil:
             self.error = part.error
         return 0
@@ -105,7 +105,7 @@ cdef class PairedObjective(Objective):
             finite = read_values(gradient, "f (as its gradient)", self.n, g, self.nfev == 1)
             return GRADIENT if finite else NOTHING
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         cdef double f
         return self.sample(x, &f, F) == GRADIENT
 
@@ -119,7 +119,7 @@ cdef class DifferencedObjective(Objective):
         Objective.__init__(self, n, function, None, hessian)
         self.moved = self.doubles(n)
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         cdef Py_ssize_t j
         self.njev += 1
         self.uncertainty = 0
@@ -130,7 +130,7 @@ cdef class DifferencedObjective(Objective):
                 return 0
         return vectors.all_finite(self.n, F)
 
-    cdef int partial(self, Py_ssize_t j, double* out) except -1 nogil:
+    cdef bint partial(self, Py_ssize_t j, double* out) except -1 nogil:
         """Difference one variable. The step shrinks while f is undefined or far from a parabola."""
         cdef double[4] f
         cdef double near, far, bend, noise = 0, centre = self.moved[j]
@@ -148,7 +148,7 @@ cdef class DifferencedObjective(Objective):
         self.uncertainty = max(self.uncertainty, noise)
         return out[0] == out[0]
 
-    cdef int stencil(self, Py_ssize_t j, double step, double* f) except -1 nogil:
+    cdef bint stencil(self, Py_ssize_t j, double step, double* f) except -1 nogil:
         """Evaluate f with variable j moved by -2, -1, 1 and 2 steps, and return whether all are defined."""
         cdef double centre = self.moved[j]
         cdef int k, known = VALUE

@@ -29,8 +29,8 @@ cdef class Ray(Line):
 
     cdef double noise(self) noexcept nogil
     cdef double reach(self) noexcept nogil
-    cdef int move(self, double t) except -1 nogil
-    cdef int differentiate(self) except -1 nogil
+    cdef bint move(self, double t) except -1 nogil
+    cdef bint differentiate(self) except -1 nogil
     cdef bint stands_still(self) noexcept nogil
     cdef void accept(self) noexcept nogil
-    cdef int measure_noise(self) except -1 nogil
+    cdef bint measure_noise(self) except -1 nogil

@@ -41,7 +41,7 @@ cdef class Ray(Line):
         self.move(step_length)
         return self.change
 
-    cdef int move(self, double t) except -1 nogil:
+    cdef bint move(self, double t) except -1 nogil:
         """Put the trial point at t, and return whether f is defined there."""
         self.clock.poll()
         vectors.combine(self.n, 1, self.x, t, self.d, self.trial_x)
@@ -54,7 +54,7 @@ cdef class Ray(Line):
             self.change = t * (self.slope + self.trial_slope) / 2
         return self.change < INFINITY
 
-    cdef int differentiate(self) except -1 nogil:
+    cdef bint differentiate(self) except -1 nogil:
         """Get the gradient and the slope at the trial point, and return whether they are defined."""
         if isfinite(self.trial_slope):
             return 1
@@ -75,7 +75,7 @@ cdef class Ray(Line):
         self.g, self.trial_g = self.trial_g, self.g
         self.f = self.trial_f
 
-    cdef int measure_noise(self) except -1 nogil:
+    cdef bint measure_noise(self) except -1 nogil:
         """Return whether f has more noise than its size suggests, as cancellation leaves, and note it.
 
         High differences of closely spaced values lose the smooth part of f and keep the rough one.

@@ -47,7 +47,7 @@ cdef class DenseSecant(Direction):
         self.s = self.doubles(4 * n)
         self.y, self.Hy, self.along_s = self.s + n, self.s + 2 * n, self.s + 3 * n
 
-    cdef int choose(self, Ray ray) except -1 nogil:
+    cdef bint choose(self, Ray ray) except -1 nogil:
         if not self.informed:
             return Direction.choose(self, ray)
         dense_product(self.n, self.n, self.H, ray.g, ray.d)
@@ -109,7 +109,7 @@ cdef class LimitedSecant(Direction):
     cdef inline double* y(self, Py_ssize_t age) noexcept nogil:
         return self.s(age) + self.n
 
-    cdef int choose(self, Ray ray) except -1 nogil:
+    cdef bint choose(self, Ray ray) except -1 nogil:
         """The two-loop recursion. Each pass over d also takes the inner product that the next one needs."""
         cdef Py_ssize_t age, n = self.n, oldest = self.count - 1
         cdef double weight, product, factor = -1

@@ -89,7 +89,7 @@ cdef class PseudoGradient(Operator):
         (<Operator>self.costs[player]).evaluate(x, &value)
         return value
 
-    cdef int evaluate(self, const double* x, double* F) except -1 nogil:
+    cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         cdef Py_ssize_t player
         self.nfev += 1
         with gil:
@@ -99,7 +99,7 @@ cdef class PseudoGradient(Operator):
                     return 0
         return 1
 
-    cdef int differentiate(self, Py_ssize_t player, const double* x, double* out) except -1:
+    cdef bint differentiate(self, Py_ssize_t player, const double* x, double* out) except -1:
         cdef Operator function = self.gradients[player]
         cdef Py_ssize_t j, first = self.starts[player]
         cdef double[6] values
@@ -117,7 +117,7 @@ cdef class PseudoGradient(Operator):
             self.error = function.error
         return defined
 
-    cdef int linearize(self, const double* x, const double* F) except -1 nogil:
+    cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
         cdef Py_ssize_t j, player, n = self.n
         cdef double ahead, behind, step
         cdef int defined = 1
@@ -144,7 +144,7 @@ cdef class PseudoGradient(Operator):
         vectors.copy(n, F, self.last_F)
         return defined
 
-    cdef int copy_rows(self, Py_ssize_t player, const double* x, const double* F) except -1:
+    cdef bint copy_rows(self, Py_ssize_t player, const double* x, const double* F) except -1:
         cdef Operator gradient = self.gradients[player]
         if not gradient.linearize(x, F + self.starts[player]):
             return 0
@@ -161,7 +161,7 @@ cdef class PseudoGradient(Operator):
             misfit = max(misfit, fabs(change - vectors.dot(self.n, self.J.values + i * self.n, self.move)))
         return misfit < MISFIT * largest
 
-    cdef int difference_rows(self, Py_ssize_t player, const double* x) except -1:
+    cdef bint difference_rows(self, Py_ssize_t player, const double* x) except -1:
         """Fill a player's rows with second differences of the cost, and return whether they are finite."""
         cdef Py_ssize_t i, j, n = self.n, first = self.starts[player], last = self.starts[player + 1]
         cdef double area, rise, level = self.cost(player, x)

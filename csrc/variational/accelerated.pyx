@@ -3,12 +3,12 @@
 from libc.math cimport INFINITY, log
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.linalg.anderson cimport Anderson
+from pyqvi._core.linalg.anderson cimport AndersonMixer
 from pyqvi._core.base.arrays cimport data
 from pyqvi._core.variational.explicit cimport FAILED, MADE, FixedPointStepper
 from pyqvi._core.functions.operator cimport Operator
 from pyqvi._core.variational.projectors cimport Projector
-from pyqvi._core.base.stepper cimport STALLED
+from pyqvi._core.base.stepper cimport RAISED, STALLED, Outcome
 from pyqvi._core.variational.adaptive_alpha cimport StepSize
 
 cdef int WINDOW = 15  # iterations over which the rate is measured
@@ -20,7 +20,7 @@ cdef class AcceleratedStepper(FixedPointStepper):
     It gives up once its rate promises more than `worth` further iterations.
     """
 
-    cdef Anderson mixer
+    cdef AndersonMixer mixer
     cdef tuple bounds
     cdef double* lower
     cdef double* upper
@@ -29,16 +29,16 @@ cdef class AcceleratedStepper(FixedPointStepper):
 
     def __init__(self, Operator operator, Projector projector, start, bounds, double worth):
         self.prepare(operator, projector, start, None, StepSize(1, 2))
-        self.mixer, self.worth, self.bounds = Anderson(self.n, min(self.n + 1, 6)), worth, tuple(bounds)
+        self.mixer, self.worth, self.bounds = AndersonMixer(self.n, min(self.n + 1, 6)), worth, tuple(bounds)
         self.lower, self.upper = data(self.bounds[0], self.n), data(self.bounds[1], self.n)
         self.least_gap = self.best = self.earlier_best = INFINITY
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         if not self.confine(self.x):
             return self.undefined()
         return FixedPointStepper.begin(self)
 
-    cdef int confine(self, double* x) except -1 nogil:
+    cdef bint confine(self, double* x) except -1 nogil:
         """Move x into the set where that is cheap, and else into the bounds."""
         if self.projector.moves or self.projector.remembers:
             vectors.clip(self.n, x, self.lower, self.upper, x)
@@ -46,7 +46,7 @@ cdef class AcceleratedStepper(FixedPointStepper):
         vectors.copy(self.n, x, self.work)
         return self.projector.project(self.work, x)
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         cdef double needed
         self.best = min(self.best, self.residual)
         if self.k % WINDOW == 0:

@@ -1,6 +1,6 @@
 from pyqvi._core.functions.operator cimport Operator
 from pyqvi._core.variational.projectors cimport Projector
-from pyqvi._core.base.stepper cimport Stepper
+from pyqvi._core.base.stepper cimport RAISED, Outcome, Stepper
 from pyqvi._core.variational.adaptive_alpha cimport StepSize
 
 
@@ -37,10 +37,10 @@ cdef class FixedPointStepper(Stepper):
 
     cdef int prepare(self, Operator operator, Projector projector, start, alpha, StepSize rule) except -1
     cdef Parameter parameter(self, value)
-    cdef int visit(self, const double* x, double* F) except -1 nogil
-    cdef int descend(self, const double* x, double alpha, const double* F, double* out) except -1 nogil
+    cdef bint visit(self, const double* x, double* F) except -1 nogil
+    cdef bint descend(self, const double* x, double alpha, const double* F, double* out) except -1 nogil
     cdef int judge(self) except -1 nogil
     cdef int propose(self) except -1 nogil
-    cdef int accept(self) except -1 nogil
-    cdef int measure(self) except -1 nogil
-    cdef int undefined(self) except -1 with gil
+    cdef Outcome accept(self) except RAISED nogil
+    cdef bint measure(self) except -1 nogil
+    cdef Outcome undefined(self) except RAISED with gil

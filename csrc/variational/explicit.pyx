@@ -4,7 +4,7 @@ from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
-from pyqvi._core.base.stepper cimport RUNNING, STALLED, UNDEFINED
+from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 
 cdef int ATTEMPTS = 60  # at one step
 cdef double DIVERGED = 1e100
@@ -54,7 +54,7 @@ cdef class FixedPointStepper(Stepper):
             self.scheduled = self.calls_python = True
         return parameter
 
-    cdef int begin(self) except -1 nogil:
+    cdef Outcome begin(self) except RAISED nogil:
         if not self.projector.move(self.x):
             return self.undefined()
         if not self.operator.evaluate(self.x, self.F):  # F may be defined on the set alone
@@ -63,7 +63,7 @@ cdef class FixedPointStepper(Stepper):
             vectors.copy(self.n, self.trial, self.x)
         return RUNNING if self.measure() else self.undefined()
 
-    cdef int step(self) except -1 nogil:
+    cdef Outcome step(self) except RAISED nogil:
         cdef int attempt, verdict = FAILED
         if self.scheduled:
             with gil:
@@ -91,7 +91,7 @@ cdef class FixedPointStepper(Stepper):
         with gil:
             raise NotImplementedError
 
-    cdef int accept(self) except -1 nogil:
+    cdef Outcome accept(self) except RAISED nogil:
         if vectors.max_norm(self.n, self.trial) > DIVERGED:
             return self.give_up(STALLED, "the iterates diverge")
         if self.given is not None and not self.scheduled and self.k > 0:
@@ -105,11 +105,11 @@ cdef class FixedPointStepper(Stepper):
             return self.give_up(STALLED, "the residual no longer falls")
         return RUNNING
 
-    cdef int visit(self, const double* x, double* F) except -1 nogil:
+    cdef bint visit(self, const double* x, double* F) except -1 nogil:
         """Evaluate F and the set at a point, and return whether both are defined."""
         return self.projector.move(x) and self.operator.evaluate(x, F)
 
-    cdef int descend(self, const double* x, double alpha, const double* F, double* out) except -1 nogil:
+    cdef bint descend(self, const double* x, double alpha, const double* F, double* out) except -1 nogil:
         """out = P(x - alpha * F)"""
         vectors.combine(self.n, 1, x, -alpha, F, self.work)
         return self.projector.project(self.work, out)
@@ -120,7 +120,7 @@ cdef class FixedPointStepper(Stepper):
             return MADE
         return REFUSED
 
-    cdef int measure(self) except -1 nogil:
+    cdef bint measure(self) except -1 nogil:
         if not self.projector.get_errors(self.x, self.F, self.work):
             return 0
         self.residual = vectors.max_norm(self.n, self.work)
@@ -128,7 +128,7 @@ cdef class FixedPointStepper(Stepper):
             vectors.copy(self.size - self.n, self.projector.multipliers, self.x + self.n)
         return 1
 
-    cdef int undefined(self) except -1 with gil:
+    cdef Outcome undefined(self) except RAISED with gil:
         self.last_words = (self.projector.complaint or "F is not finite where the method needs it").encode()
         return self.give_up(UNDEFINED, self.last_words)
 
@@ -153,7 +153,7 @@ cdef class StagedStepper(FixedPointStepper):
             return FAILED
         return MADE
 
-    cdef int stage(self, const double* u, const double* Fu, double weight) except -1 nogil:
+    cdef bint stage(self, const double* u, const double* Fu, double weight) except -1 nogil:
         if not self.descend(u, self.alpha, Fu, self.trial):
             return 0
         if weight != 1:

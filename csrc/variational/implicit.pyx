@@ -31,12 +31,12 @@ cdef class ImplicitStepper(FixedPointStepper):
         self.ahead_F, self.ahead_G = self.doubles(self.n), self.doubles(self.n)
         return 0
 
-    cdef int field(self, const double* u, const double* Fu, double* G) except -1 nogil:
+    cdef bint field(self, const double* u, const double* Fu, double* G) except -1 nogil:
         """Fill G(u), and return whether it is defined."""
         with gil:
             raise NotImplementedError
 
-    cdef int follow(self, double length) except -1 nogil:
+    cdef bint follow(self, double length) except -1 nogil:
         """Step from the trial point against G into `ahead`, and evaluate F there."""
         with gil:
             raise NotImplementedError
@@ -92,7 +92,7 @@ cdef class ImplicitProjectionStepper(ImplicitStepper):
         self.reserve()
         self.tau = self.parameter(tau)
 
-    cdef int field(self, const double* u, const double* Fu, double* G) except -1 nogil:
+    cdef bint field(self, const double* u, const double* Fu, double* G) except -1 nogil:
         cdef Py_ssize_t i
         cdef double tau = self.tau.value
         if not self.descend(u, self.alpha, Fu, G):
@@ -101,7 +101,7 @@ cdef class ImplicitProjectionStepper(ImplicitStepper):
             G[i] = (u[i] - self.x[i] + tau * (u[i] - G[i])) / (1 + tau)
         return 1
 
-    cdef int follow(self, double length) except -1 nogil:
+    cdef bint follow(self, double length) except -1 nogil:
         vectors.combine(self.n, 1, self.trial, -length, self.G, self.ahead)
         return self.visit(self.ahead, self.ahead_F)
 
@@ -122,13 +122,13 @@ cdef class ProximalStepper(ImplicitStepper):
             return to_array(self.n, self.trial)
         return None
 
-    cdef int field(self, const double* u, const double* Fu, double* G) except -1 nogil:
+    cdef bint field(self, const double* u, const double* Fu, double* G) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             G[i] = self.alpha * Fu[i] + (u[i] - self.x[i])
         return 1
 
-    cdef int follow(self, double length) except -1 nogil:
+    cdef bint follow(self, double length) except -1 nogil:
         return self.descend(self.trial, length, self.G, self.ahead) and self.operator.evaluate(
             self.ahead, self.ahead_F
         )

@@ -75,12 +75,12 @@ cdef class PolyhedronProjector(Projector):
         """Return orthonormal rows that span the normals active in the last projection."""
         return to_array(self.size * self.n, self.Q).reshape(self.size, self.n)
 
-    cdef int get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
+    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         if self.gauge is None:
             return Projector.get_errors(self, x, F, out)
         return self.gauge.get_errors(x, F, out) or self.complain(self.gauge.complaint)
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         cdef Py_ssize_t row, _
         cdef double reach = vectors.max_norm(self.n, z)
         if reach == INFINITY:
@@ -98,7 +98,7 @@ cdef class PolyhedronProjector(Projector):
                 return 0
         return self.complain("rounding errors keep the projection onto the polyhedron from ending")
 
-    cdef int activate_equalities(self) except -1 nogil:
+    cdef bint activate_equalities(self) except -1 nogil:
         cdef Py_ssize_t row
         cdef double distance
         self.size = 0
@@ -156,7 +156,7 @@ cdef class PolyhedronProjector(Projector):
                 worst, largest = row, self.slack[row] - self.b[row]
         return worst
 
-    cdef int enforce(self, Py_ssize_t row, double* y) except -1 nogil:
+    cdef bint enforce(self, Py_ssize_t row, double* y) except -1 nogil:
         """Raise the multiplier of a violated row until it holds. Return 0 if it never can."""
         cdef Py_ssize_t j, leaving
         cdef double distance, length, weight = 0

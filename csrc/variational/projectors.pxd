@@ -13,9 +13,9 @@ cdef class Projector(Workspace):
     cdef Clock clock
 
     cdef int prepare(self, Py_ssize_t n) except -1
-    cdef int complain(self, str complaint) except -1 with gil
+    cdef bint complain(self, str complaint) except -1 with gil
     cpdef watch(self, Clock clock)
     # These return 1, or 0 where the set is empty or undefined. `out` is none of the inputs.
-    cdef int move(self, const double* x) except -1 nogil
-    cdef int project(self, const double* z, double* out) except -1 nogil
-    cdef int get_errors(self, const double* x, const double* F, double* out) except -1 nogil
+    cdef bint move(self, const double* x) except -1 nogil
+    cdef bint project(self, const double* z, double* out) except -1 nogil
+    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil

@@ -16,7 +16,7 @@ cdef class Projector(Workspace):
         self.n, self.scratch, self.complaint = n, self.doubles(n), ""
         return 0
 
-    cdef int complain(self, str complaint) except -1 with gil:
+    cdef bint complain(self, str complaint) except -1 with gil:
         self.complaint = complaint
         return 0
 
@@ -24,15 +24,15 @@ cdef class Projector(Workspace):
         """Let this clock end a long projection."""
         self.clock = clock
 
-    cdef int move(self, const double* x) except -1 nogil:
+    cdef bint move(self, const double* x) except -1 nogil:
         """Become C(x)."""
         return 1
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         with gil:
             raise NotImplementedError
 
-    cdef int get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
+    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         """out = x - P(x - F), with the part of F put back that rounding drops where x is huge."""
         cdef Py_ssize_t i
         cdef double* z = self.scratch
@@ -102,7 +102,7 @@ cdef class BoxProjector(Projector):
             return to_array(self.n, self.lower), to_array(self.n, self.upper)
         return None
 
-    cdef int move(self, const double* x) except -1 nogil:
+    cdef bint move(self, const double* x) except -1 nogil:
         cdef Py_ssize_t i
         cdef double low, high
         if not self.moves:
@@ -121,11 +121,11 @@ cdef class BoxProjector(Projector):
                     )
         return 1
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         vectors.clip(self.n, z, self.lower, self.upper, out)
         return 1
 
-    cdef int get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
+    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = vectors.clamp(F[i], x[i] - self.upper[i], x[i] - self.lower[i])
@@ -140,7 +140,7 @@ cdef class BallProjector(Projector):
         self.prepare(len(center))
         self.center, self.radius = own_copy(self, center, self.n), radius
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_ball(self.n, z, self.center, self.radius, out)
         return 1
 
@@ -153,7 +153,7 @@ cdef class HalfSpaceProjector(Projector):
         self.prepare(len(a))
         self.a, self.b = own_copy(self, a, self.n), b
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_half_space(self.n, z, self.a, self.b, out)
         return 1
 
@@ -165,7 +165,7 @@ cdef class SimplexProjector(Projector):
         self.prepare(n)
         self.total = total
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_simplex(self.n, z, self.total, out)
         return 1
 
@@ -174,7 +174,7 @@ cdef class ConeProjector(Projector):
     def __init__(self, Py_ssize_t n):
         self.prepare(n)
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_cone(self.n, z, out)
         return 1
 
@@ -198,13 +198,13 @@ cdef class FunctionProjector(Projector):
         self.values = self.doubles(function.m)
         self.multipliers, self.multiplier_count = self.values + self.n, function.m - self.n
 
-    cdef int move(self, const double* x) except -1 nogil:
+    cdef bint move(self, const double* x) except -1 nogil:
         if self.moves:
             with gil:
                 return self.place(to_array(self.n, x)) or self.complain("the moving set is undefined at x")
         return 1
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         if not self.function.evaluate(z, self.values):
             return self.complain("the projection failed, so the set may be empty")
         vectors.copy(self.n, self.values, out)
@@ -234,7 +234,7 @@ cdef class ProductProjector(Projector):
         for factor in self.factors:
             factor.watch(clock)
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         cdef Py_ssize_t k, start = 0
         for k in range(self.count):
             if not (<Projector>self.parts[k]).project(z + start, out + start):
@@ -242,7 +242,7 @@ cdef class ProductProjector(Projector):
             start += (<Projector>self.parts[k]).n
         return 1
 
-    cdef int get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
+    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         cdef Py_ssize_t k, start = 0
         for k in range(self.count):
             if not (<Projector>self.parts[k]).get_errors(x + start, F + start, out + start):
@@ -267,19 +267,19 @@ cdef class TranslatedProjector(Projector):
     cpdef watch(self, Clock clock):
         self.base.watch(clock)
 
-    cdef int move(self, const double* x) except -1 nogil:
+    cdef bint move(self, const double* x) except -1 nogil:
         return self.c.evaluate(x, self.shift) or self.complain(
             "the moving set is undefined at x: c(x) is NaN or infinite"
         )
 
-    cdef int project(self, const double* z, double* out) except -1 nogil:
+    cdef bint project(self, const double* z, double* out) except -1 nogil:
         vectors.combine(self.n, 1, z, -1, self.shift, self.scratch)
         if not self.base.project(self.scratch, out):
             return self.complain(self.base.complaint)
         vectors.axpy(self.n, 1, self.shift, out)
         return 1
 
-    cdef int get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
+    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         vectors.combine(self.n, 1, x, -1, self.shift, self.scratch)
         return self.base.get_errors(self.scratch, F, out) or self.complain(self.base.complaint)
 

@@ -20,6 +20,7 @@ _RUNNING, _CONVERGED = int(Outcome.RUNNING), int(Outcome.CONVERGED)
 _SOLVED = Status.SOLVED
 _STATUS_OF: dict[int, Status] = {
     Outcome.STALLED: Status.STALLED,
+    Outcome.PAUSED: Status.STALLED,
     Outcome.UNDEFINED: Status.EVALUATION_ERROR,
     Outcome.INFEASIBLE: Status.INFEASIBLE,
     Outcome.UNBOUNDED: Status.UNBOUNDED,
@@ -49,6 +50,7 @@ class Run:
     """
 
     status: Status | None = None
+    is_paused = False
     reason = ""
     method = ""
     extras: dict[str, Any] | None = None
@@ -100,6 +102,7 @@ class Run:
             finally:
                 if progress.improvements != improvements:
                     self.method = method
+            self.is_paused = outcome == Outcome.PAUSED
             stop = watcher is not None and progress.nit > nit and watcher(self._state(stepper, method))
             if outcome == _CONVERGED:
                 residual = self._verify()[3]

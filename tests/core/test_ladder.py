@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator, spsolve
 
 import pyqvi
 from pyqvi import LCP, MCP, NCP, Status, solve
-from pyqvi._core.lcp.block_pivoting import BlockPivoting
+from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._engine.run import Run
 from pyqvi.methods.complementarity._box_system import box_system
 
@@ -92,7 +92,7 @@ def test_factorisations_hardly_grow_with_the_grid():
     for problem in tent(150), tent(300):
         run = Run(problem, np.zeros(problem.size), problem._operator(problem.size), 1e-8)
         system = box_system(run)
-        assert run.iterate(BlockPivoting(system, run.x0, run.progress), "active-set")
+        assert run.iterate(PivotingStrategy(system, run.x0, run.progress), "active-set")
         counts.append(system.factorizations)
     assert max(counts) <= 14
 

@@ -4,12 +4,14 @@ from enum import IntEnum
 from pyqvi._support.aliases import Vector
 
 class Outcome(IntEnum):
+    RAISED = -1
     RUNNING = 0
     CONVERGED = 1
     STALLED = 2
     UNDEFINED = 3
     INFEASIBLE = 4
     UNBOUNDED = 5
+    PAUSED = 6
 
 class OutOfTime(BaseException): ...
 

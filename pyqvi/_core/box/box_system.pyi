@@ -6,7 +6,14 @@ class BoxSystem:
     n: int
     factorizations: int
     algebra: object
-    def __init__(self, operator: Operator, lower: Vector, upper: Vector) -> None: ...
+    def __init__(
+        self,
+        operator: Operator,
+        lower: Vector,
+        upper: Vector,
+        algebra: object = None,
+        outer: BoxSystem | None = None,
+    ) -> None: ...
     @property
     def bounds(self) -> tuple[Vector, Vector]: ...
     def survey(self, x: Vector) -> bool: ...

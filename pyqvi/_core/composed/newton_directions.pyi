@@ -5,15 +5,15 @@ from pyqvi._core.composed.iteration import Iterate, Part
 
 SEQUENCES: dict[str, int]
 
-class Exact(Part): ...
+class ExactDirection(Part): ...
 
 class Inexact(Part):
     def __init__(
         self, iterate: Iterate, forcing: float | str | Callable[[int, float], float], restart: int
     ) -> None: ...
 
-class MRV(Part):
+class MRVDirection(Part):
     def __init__(self, iterate: Iterate, initial: Matrix | None, alpha: float | None) -> None: ...
 
-class Broyden(Part):
+class BroydenDirection(Part):
     def __init__(self, iterate: Iterate, initial: Matrix | None, good: bool) -> None: ...

@@ -1,4 +1,4 @@
 from pyqvi._core.box.box_system import BoxSystem
 
-class Relaxation:
+class ProjectedSOR:
     def __init__(self, system: BoxSystem) -> None: ...

@@ -3,6 +3,5 @@ from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.mcp.projected_stepper import Rung
 from pyqvi._support.aliases import Vector
 
-class InteriorPoint(Rung):
-    paused: bool
+class InteriorPointStepper(Rung):
     def __init__(self, system: BoxSystem, start: Vector, clock: Clock, crossover: bool = False) -> None: ...

@@ -14,6 +14,4 @@ def box_system(run: Run) -> BoxSystem:
 
 def system_for(run: Run, operator: Operator, lower: Vector, upper: Vector) -> BoxSystem:
     """Return any box problem that a run leads to, with the run's linear algebra."""
-    system = BoxSystem(operator, lower, upper)
-    system.algebra = run.algebra
-    return system
+    return BoxSystem(operator, lower, upper, run.algebra)

@@ -53,7 +53,7 @@ class Scheme(Method):
         return self._direction(run, iterate), _step_rule(self.line_search, iterate)
 
     def _direction(self, run: Run, iterate: Iterate) -> Part:
-        return newton_directions.Exact(iterate)
+        return newton_directions.ExactDirection(iterate)
 
 
 def _check_search(search: Search) -> None:
@@ -67,11 +67,11 @@ def _step_rule(search: Search, iterate: Iterate) -> Part:
     """Return the compiled form of a line search, or full steps for None."""
     rule = _SEARCHES[search] if isinstance(search, str) else search
     if rule is None:
-        return step_rules.FullStep(iterate)
+        return step_rules.FullStepRule(iterate)
     if isinstance(rule, Armijo):
-        return step_rules.Armijo(iterate, rule.sufficiency, rule.shrink, rule.shrink)
+        return step_rules.ArmijoRule(iterate, rule.sufficiency, rule.shrink, rule.shrink)
     sufficiency = rule.sufficiency * (1 - rule.theta)
-    return step_rules.Nonmonotone(iterate, sufficiency, rule.shrink_min, rule.shrink_max, rule.eta)
+    return step_rules.NonmonotoneRule(iterate, sufficiency, rule.shrink_min, rule.shrink_max, rule.eta)
 
 
 def check_forcing(forcing: Forcing, restart: int) -> None:
@@ -86,7 +86,7 @@ def check_forcing(forcing: Forcing, restart: int) -> None:
 def inexact_direction(iterate: Iterate, forcing: Forcing, restart: int) -> Part:
     """Return the direction by GMRES, or by a factorisation if the forcing term is the constant 0."""
     return (
-        newton_directions.Exact(iterate)
+        newton_directions.ExactDirection(iterate)
         if forcing == 0
         else newton_directions.Inexact(iterate, forcing, min(restart, 2**31))
     )

@@ -21,7 +21,7 @@ _LAST_T = 1 - 1e-6
 _CORRECTIONS = 5
 
 
-class Path:
+class HomotopyPath:
     """The zero curve of H. A point on it is the scaled z, followed by t. `x` is the last point evaluated."""
 
     def __init__(self, system: BoxSystem, start: Vector, scales: tuple[Vector, Vector], clock: Clock) -> None:

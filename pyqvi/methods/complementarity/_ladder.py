@@ -11,15 +11,15 @@ import numpy as np
 from pyqvi._core.base.arrays import clipped, max_norm
 from pyqvi._core.base.stepper import GeneratorStepper, Stepper
 from pyqvi._core.box.box_system import BoxSystem
-from pyqvi._core.lcp.block_pivoting import BlockPivoting
-from pyqvi._core.lcp.lemke import LemkeStepper
+from pyqvi._core.lcp.lemke import LemkeStepper, pivot_budget
+from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
 from pyqvi._core.mcp.anderson_jacobi import AndersonOpening
-from pyqvi._core.mcp.interior_point import InteriorPoint
-from pyqvi._core.mcp.semismooth import ProximalPerturbation, SemismoothNewton
+from pyqvi._core.mcp.interior_point import InteriorPointStepper
+from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
 from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
-from pyqvi.methods.complementarity._homotopy_path import Path
+from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
 from pyqvi.methods.complementarity._start_and_scales import (
     balancing_scales,
     defined_start,
@@ -43,7 +43,7 @@ _LARGE = 200  # unknowns; from here the interior-point method needs the fewest f
 def climb(run: Run, system: BoxSystem, start: Vector) -> bool:
     """Try the rungs in turn, and return whether the solve is over."""
     if system.operator.affine:
-        if run.iterate(BlockPivoting(system, start, run.progress), "active-set"):
+        if run.iterate(PivotingStrategy(system, start, run.progress), "active-set"):
             return True
     elif _open_nonlinear(run, system, start):
         return True
@@ -159,7 +159,7 @@ class Ladder:
 
     def lemke(self) -> bool:
         stepper = LemkeStepper(self.system.operator, *self.system.bounds)
-        return follow_path(self.run, stepper, 1000 + 10 * self.system.n) or self._is_finished()
+        return follow_path(self.run, stepper, pivot_budget(self.system.n)) or self._is_finished()
 
     def semismooth(self, start: Vector, name: str = "semismooth") -> bool:
         return self._try(SemismoothNewton(self.system, start, self.clock), name, 300)
@@ -177,12 +177,12 @@ class Ladder:
     def _follow_central_path(self, start: Vector) -> bool:
         """Try to finish on the active set whenever that is steady."""
         name, system = "interior-point", self.system
-        stepper = InteriorPoint(system, start, self.clock, crossover=True)
+        stepper = InteriorPointStepper(system, start, self.clock, crossover=True)
         while not self._try(stepper, name, 150):
-            if not stepper.paused:
+            if not self.run.is_paused:
                 return self.semismooth(stepper.point, name)
             if system.operator.affine:
-                finish: Stepper = BlockPivoting(system, stepper.point, self.clock, opens=False)
+                finish: Stepper = PivotingStrategy(system, stepper.point, self.clock, pivots_only=True)
             else:
                 finish = ActiveSetNewton(system, stepper.point, self.clock)
             if self._try(finish, name, 6):
@@ -191,13 +191,13 @@ class Ladder:
 
     def perturbation(self, start: Vector) -> bool:
         return self._try(
-            ProximalPerturbation(self.system, start, self.clock),
+            PerturbationStepper(self.system, start, self.clock),
             "proximal-perturbation",
             self._budget(500),
         )
 
     def homotopy(self, start: Vector) -> bool:
-        stepper = GeneratorStepper(Path(self.system, start, self.scales, self.clock).follow(), start)
+        stepper = GeneratorStepper(HomotopyPath(self.system, start, self.scales, self.clock).follow(), start)
         return self._try(stepper, "homotopy", self._budget(300)) or self.semismooth(stepper.point, "homotopy")
 
     def from_inside(self) -> bool:
@@ -214,7 +214,7 @@ class Ladder:
     def repivot(self) -> bool:
         """Pivot from many guesses of the active set, as nothing better is known for a general matrix."""
         starts = self._random_starts(_PIVOTING_RESTARTS)
-        steppers = (BlockPivoting(self.system, start, self.clock, opens=False) for start in starts)
+        steppers = (PivotingStrategy(self.system, start, self.clock, pivots_only=True) for start in starts)
         return any(self._try(stepper, "active-set", 20) for stepper in steppers)
 
     def _random_starts(self, count: int) -> Iterator[Vector]:

@@ -2,7 +2,7 @@
 
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.box.box_system import BoxSystem
-from pyqvi._core.lcp.block_pivoting import BlockPivoting
+from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import box_system
@@ -34,7 +34,7 @@ class ResumingAuto(BoxAuto):
 
     def __init__(self) -> None:
         self.clock = Clock()
-        self.kept: tuple[BoxSystem, BlockPivoting] | None = None
+        self.kept: tuple[BoxSystem, PivotingStrategy] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return ResumingAuto, ()
@@ -46,7 +46,7 @@ class ResumingAuto(BoxAuto):
             self.kept[1].reload(run.operator, run.problem.lower, run.problem.upper, run.x0)
         else:
             system = box_system(run)
-            self.kept = system, BlockPivoting(system, run.x0, self.clock)
+            self.kept = system, PivotingStrategy(system, run.x0, self.clock)
         system, stepper = self.kept
         if not run.iterate(stepper, "active-set"):
             climb_upper_rungs(run, system, run.x0)

@@ -170,4 +170,4 @@ class FischerQi(Scheme):
 
     def _parts(self, run: Run, iterate: Iterate) -> tuple[Part, Part]:
         direction = step_rules.GradientReserve(inexact_direction(iterate, self.forcing, self.restart))
-        return direction, step_rules.FischerQi(direction, self.rho, self.m, self.sigma, self.sufficiency)
+        return direction, step_rules.FischerQiRule(direction, self.rho, self.m, self.sigma, self.sufficiency)

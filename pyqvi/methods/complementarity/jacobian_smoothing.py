@@ -215,4 +215,6 @@ class BrownNewton(_Sweeping):
         check_number("radius", self.radius, 0, inf, "(]")
 
     def _direction(self, run: Run, iterate: Iterate) -> Part:
-        return brown.Hybrid(newton_directions.Exact(iterate), super()._direction(run, iterate), self.radius)
+        return brown.Hybrid(
+            newton_directions.ExactDirection(iterate), super()._direction(run, iterate), self.radius
+        )

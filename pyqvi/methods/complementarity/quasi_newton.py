@@ -50,7 +50,7 @@ class FixedNewton(_QuasiNewton):
     name = "fixed-newton"
 
     def _direction(self, run: Run, iterate: Iterate) -> Part:
-        return newton_directions.MRV(iterate, self._initial_matrix(), 0)
+        return newton_directions.MRVDirection(iterate, self._initial_matrix(), 0)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class MRV(_QuasiNewton):
 
     def _direction(self, run: Run, iterate: Iterate) -> Part:
         alpha = None if isinstance(self.alpha, str) else self.alpha
-        return newton_directions.MRV(iterate, self._initial_matrix(), alpha)
+        return newton_directions.MRVDirection(iterate, self._initial_matrix(), alpha)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Broyden(_QuasiNewton):
     _is_dense = True
 
     def _direction(self, run: Run, iterate: Iterate) -> Part:
-        return newton_directions.Broyden(iterate, self._initial_matrix(), good=True)
+        return newton_directions.BroydenDirection(iterate, self._initial_matrix(), good=True)
 
 
 @dataclass(frozen=True)
@@ -138,4 +138,4 @@ class BadBroyden(_QuasiNewton):
     _is_dense = True
 
     def _direction(self, run: Run, iterate: Iterate) -> Part:
-        return newton_directions.Broyden(iterate, self._initial_matrix(), good=False)
+        return newton_directions.BroydenDirection(iterate, self._initial_matrix(), good=False)

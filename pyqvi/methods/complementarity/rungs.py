@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from pyqvi._core.base.stepper import Stepper
-from pyqvi._core.lcp.block_pivoting import BlockPivoting
+from pyqvi._core.lcp.sor_stepper import SORStepper
+from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp import semismooth
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
 from pyqvi._core.mcp.anderson_jacobi import AndersonOpening
@@ -35,7 +36,7 @@ class SOR(Method):
         return 10_000
 
     def _stepper(self, run: Run) -> Stepper:
-        return BlockPivoting(box_system(run), run.x0, run.progress, pivots=False)
+        return SORStepper(box_system(run), run.x0)
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class ActiveSet(Method):
 
     def _stepper(self, run: Run) -> Stepper:
         if run.operator.affine:
-            return BlockPivoting(box_system(run), run.x0, run.progress, opens=False)
+            return PivotingStrategy(box_system(run), run.x0, run.progress, pivots_only=True)
         return ActiveSetNewton(box_system(run), run.x0, run.progress)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
-from pyqvi._core.linalg.anderson import Anderson
+from pyqvi._core.linalg.anderson import AndersonMixer
 from pyqvi._core.variational.accelerated import AcceleratedStepper
 from pyqvi._core.variational.explicit import ExtragradientStepper
 from pyqvi._engine.run import Run
@@ -132,7 +132,7 @@ def _frozen_solves(run: Run, x: Vector, C: Set, limit: int = _INNER_LIMIT) -> It
     This needs no derivative of the set, and each VI keeps the structure of F.
     """
     n, anchor, residual = len(x), x, residual_at(run, x)
-    mixer, least, idle = Anderson(n, min(n + 1, _RELAXATION_MEMORY)), inf, 0
+    mixer, least, idle = AndersonMixer(n, min(n + 1, _RELAXATION_MEMORY)), inf, 0
     frozen: Set | None = None
     yield x, residual
     while idle < _RELAXATION_PATIENCE:

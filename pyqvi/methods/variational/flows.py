@@ -29,7 +29,7 @@ _RETRIES = 20  # with a shorter time step, where the field is undefined
 _DIVERGED = 1e100
 
 
-class _Field:
+class _FlowField:
     """The pull T(x) - x of one solve, and the step alpha that goes into it."""
 
     def __init__(self, run: Run, alpha: Any, proximal: bool) -> None:
@@ -92,7 +92,7 @@ class _Flow(Method):
     def _default_maxiter(self, n: int) -> int:
         return max(1, min(20_000, DENSE_BYTES // (16 * n + 1)))
 
-    def _system(self, field: _Field, x0: Vector) -> tuple[Callable[[float, Vector], Vector], Vector]:
+    def _system(self, field: _FlowField, x0: Vector) -> tuple[Callable[[float, Vector], Vector], Vector]:
         """Return the right-hand side of a first-order system whose state starts with x, and its start."""
         return field, x0
 
@@ -110,7 +110,7 @@ class _Flow(Method):
         """Yield each step of the integrator, which starts afresh when alpha or the residual moves far."""
         from scipy import integrate
 
-        field = _Field(run, checked("alpha", self.alpha), self._proximal)
+        field = _FlowField(run, checked("alpha", self.alpha), self._proximal)
         function, state = self._system(field, run.x0)
         t, x, F = 0.0, run.x0, run.operator(run.x0)
         residual = scale = max_norm(field.projector.errors(x, F))
@@ -218,7 +218,7 @@ class InertialFlow(_Flow):
         checked("beta", self.beta, like="mass")
         as_vector(self.velocity, "velocity")
 
-    def _system(self, field: _Field, x0: Vector) -> tuple[Callable[[float, Vector], Vector], Vector]:
+    def _system(self, field: _FlowField, x0: Vector) -> tuple[Callable[[float, Vector], Vector], Vector]:
         n, beta = len(x0), checked("beta", self.beta, like="mass")
 
         def motion(t: float, state: Vector) -> Vector:
