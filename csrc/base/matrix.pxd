@@ -11,7 +11,7 @@ cdef extern from "base/matrix.h" nogil:
 cdef enum Storage:
     DENSE   # row-major `values`
     SPARSE  # CSR with sorted indices and no duplicates
-    ACTION  # only products, through a LinearOperator
+    MATRIX_FREE  # only products, through a LinearOperator
 
 
 cdef class Matrix(Workspace):
@@ -25,9 +25,10 @@ cdef class Matrix(Workspace):
     cdef object source  # the array that `values` points into, or the LinearOperator
 
     cdef bint load(self, object value, str name, Py_ssize_t rows, Py_ssize_t columns) except -1
-    cdef bint load_sparse(self, object value, str name) except -1
+    cdef int load_sparse(self, object value, str name) except -1
     cdef int reserve(
         self, Storage storage, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t entries) except -1 nogil
+    cdef void shrink(self, Py_ssize_t n, Py_ssize_t entries) noexcept nogil
     cdef void view(self, Py_ssize_t n, const double* values) noexcept nogil
     cdef int assign(self, Matrix other) except -1 nogil
     cdef int multiply(self, const double* x, double* out) except -1 nogil

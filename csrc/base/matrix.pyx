@@ -70,7 +70,7 @@ cdef class Matrix(Workspace):
             if hasattr(value, "tocsr"):
                 self.load_sparse(value, name)
             else:
-                self.reserve(ACTION, value.shape[0], value.shape[1], 0)
+                self.reserve(MATRIX_FREE, value.shape[0], value.shape[1], 0)
                 self.source = value
         else:
             array = as_real(value, name)
@@ -86,7 +86,7 @@ cdef class Matrix(Workspace):
             self.values = <double*>cnp.PyArray_DATA(array)
         return vectors.all_finite(self.entries, self.values)
 
-    cdef bint load_sparse(self, object value, str name) except -1:
+    cdef int load_sparse(self, object value, str name) except -1:
         cdef Py_ssize_t rows, columns, entries
         rows, columns = value.shape
         if value.format != "csr":
@@ -138,6 +138,10 @@ cdef class Matrix(Workspace):
         self.storage, self.rows, self.columns, self.entries = storage, rows, columns, entries
         return 0
 
+    cdef void shrink(self, Py_ssize_t n, Py_ssize_t entries) noexcept nogil:
+        """Become a square matrix in the first part of the room that `reserve` made."""
+        self.rows, self.columns, self.entries = n, n, entries
+
     cdef void view(self, Py_ssize_t n, const double* values) noexcept nogil:
         """Become a square dense matrix in the caller's memory. It must then only be read."""
         self.storage, self.rows, self.columns, self.entries = DENSE, n, n, n * n
@@ -150,7 +154,7 @@ cdef class Matrix(Workspace):
         if other.storage == SPARSE:
             memcpy(self.indptr, other.indptr, (other.rows + 1) * sizeof(int))
             memcpy(self.indices, other.indices, other.entries * sizeof(int))
-        elif other.storage == ACTION:
+        elif other.storage == MATRIX_FREE:
             with gil:
                 self.source = other.source
         return 0
@@ -166,9 +170,9 @@ cdef class Matrix(Workspace):
         return 0
 
     cdef bint multiply_transposed(self, const double* x, double* out) except -1 nogil:
-        """out = A.T @ x. Return 0 if the matrix is a LinearOperator without ``rmatvec``, else 1."""
+        """out = A.T @ x. Return False if the matrix is a LinearOperator without ``rmatvec``."""
         cdef Py_ssize_t i, k
-        if self.storage == ACTION:
+        if self.storage == MATRIX_FREE:
             return self.act(True, x, out)
         vectors.fill(self.columns, 0, out)
         for i in range(self.rows):
@@ -177,25 +181,25 @@ cdef class Matrix(Workspace):
             else:
                 for k in range(self.indptr[i], self.indptr[i + 1]):
                     out[self.indices[k]] += self.values[k] * x[i]
-        return 1
+        return True
 
     cdef bint act(self, bint transposed, const double* x, double* out) except -1 with gil:
         cdef Py_ssize_t size = self.columns if transposed else self.rows
         if not transposed:
             product = self.source.matvec(to_array(self.columns, x))
         elif not hasattr(self.source, "rmatvec"):
-            return 0
+            return False
         else:
             try:
                 product = self.source.rmatvec(to_array(self.rows, x))
             except NotImplementedError:
-                return 0
+                return False
         product = as_real(product, "the product of a LinearOperator")
         if product.size != size:
             raise ValueError(
                 f"a LinearOperator returned length {product.size}, but must return length {size}")
         vectors.copy(size, data(product, size), out)
-        return 1
+        return True
 
     cdef void get_diagonal(self, double* out) noexcept nogil:
         """out = A.diagonal(), or zeros where only products are known."""

@@ -5,7 +5,7 @@ from pyqvi._core.base.matrix cimport Matrix
 
 cdef enum:
     BORDERS_FROM = 64  # a smaller problem factorises about as fast as it updates
-    MOST_BORDERS = 24
+    MOST_BORDERS = 24  # each adds to the cost of every solve; both were found by trial
 
 
 cdef class BorderedSystem(NewtonSystem):

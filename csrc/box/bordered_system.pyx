@@ -12,6 +12,11 @@ A solve then needs B's factors, and those of the small Schur complement C - V in
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.matrix cimport DENSE
 
+# When a fresh factorisation is cheaper than borders. These were found by trial.
+cdef Py_ssize_t ROWS_PER_BORDER = 4  # B must have this many rows for each border
+cdef Py_ssize_t NEW_BORDERS = 8  # each costs a solve with B, so one update adds at most these, plus ...
+cdef Py_ssize_t ROWS_PER_NEW_BORDER = 50  # ... one for each so many rows of B
+
 
 cdef class BorderedSystem(NewtonSystem):
     """A NewtonSystem for a J that stays the same. It factorises anew only when many rows have changed."""
@@ -28,24 +33,24 @@ cdef class BorderedSystem(NewtonSystem):
             vectors.copy(self.n, da, self.new_da)
             vectors.copy(self.n, db, self.new_db)
             if self.update_borders() and self.factor_schur():
-                return 1
+                return True
         self.has_base, self.borders = False, 0
         if not NewtonSystem.factor(self, J, da, db):
-            return 0
+            return False
         self.has_base = J.storage == DENSE and self.count > 0
-        return 1
+        return True
 
     cdef void forget(self) noexcept nogil:
         self.has_base = False
 
     cdef bint update_borders(self) except -1 nogil:
-        """Make the borders match the new diagonals, and return whether that is cheaper than factorising."""
+        """Make the borders match the new diagonals, or return False if a factorisation is called for."""
         cdef Py_ssize_t i, k, changed = 0, kept = 0, m = self.count
         for i in range(self.n):
             if (self.new_db[i] != 0) != (self.place[i] >= 0):
                 changed += 1
             elif self.new_da[i] != self.da[i] or self.new_db[i] != self.db[i]:
-                return 0
+                return False
         for k in range(self.borders):
             i = self.border[k]
             if (self.new_db[i] != 0) != (self.place[i] >= 0):
@@ -54,8 +59,10 @@ cdef class BorderedSystem(NewtonSystem):
                 vectors.copy(m, self.solved + k * m, self.solved + kept * m)
                 kept += 1
         self.borders = kept
-        if changed > min(<Py_ssize_t>MOST_BORDERS, m // 4) or changed - kept > 8 + m // 50:
-            return 0
+        if changed > min(<Py_ssize_t>MOST_BORDERS, m // ROWS_PER_BORDER):
+            return False
+        if changed - kept > NEW_BORDERS + m // ROWS_PER_NEW_BORDER:
+            return False
         for i in range(self.n):
             if (self.new_db[i] != 0) != (self.place[i] >= 0):
                 for k in range(kept):
@@ -63,8 +70,8 @@ cdef class BorderedSystem(NewtonSystem):
                         break
                 else:
                     if not self.add_border(i):
-                        return 0
-        return 1
+                        return False
+        return True
 
     cdef bint add_border(self, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t k, m = self.count
@@ -77,10 +84,10 @@ cdef class BorderedSystem(NewtonSystem):
                 row[k] = self.J.values[index * self.n + self.free[k]]
                 column[k] = self.J.values[self.free[k] * self.n + index]
         if not self.solver.solve(column, 0):
-            return 0
+            return False
         self.border[self.borders] = index
         self.borders += 1
-        return 1
+        return True
 
     cdef bint factor_schur(self) except -1 nogil:
         cdef Py_ssize_t a, b, i, j, m = self.count, order = self.borders
@@ -92,7 +99,7 @@ cdef class BorderedSystem(NewtonSystem):
                     entry = self.J.values[i * self.n + j] + (self.new_da[i] / self.new_db[i] if i == j else 0)
                 entry -= vectors.dot(m, self.rows + a * m, self.solved + b * m)
                 self.schur.values[a * order + b] = entry
-        self.schur.rows = order
+        self.schur.shrink(order, order * order)
         return order == 0 or self.schur_solver.factor(self.schur)
 
     cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
@@ -112,7 +119,7 @@ cdef class BorderedSystem(NewtonSystem):
         for k in range(m):
             self.packed[k] = r[self.free[k]]
         if not self.solver.solve(self.packed, 0):
-            return 0
+            return False
         for k in range(self.borders):
             small[k] = r[self.border[k]] - vectors.dot(m, self.rows + k * m, self.packed)
         self.schur_solver.solve(small, 0)

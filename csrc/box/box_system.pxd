@@ -12,10 +12,11 @@ cdef class BoxSystem(Workspace):
     cdef readonly object algebra  # the user's linear solver or preconditioner, or None
     cdef double* x_scale  # weights that even out the unknowns ...
     cdef double* F_scale  # ... and the equations; NULL until `set_scales`
-    cdef double* surveyed  # where `survey` left a Jacobian that nothing has replaced yet, or NULL
+    cdef double* linearized_at  # where `survey` left a Jacobian that is not yet claimed, or NULL
 
     cdef reload(self, Operator operator, lower, upper)
     cdef void set_bounds(self, const double* lower, const double* upper, const double* origin) noexcept nogil
+    cdef bint claim_jacobian(self, const double* x) noexcept nogil
     cdef void count_factorization(self) noexcept nogil
     cdef double residual(self, const double* x, const double* F) noexcept nogil
     cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil

@@ -1,10 +1,15 @@
 """An operator on a box: what every complementarity stepper works on."""
 
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
 from pyqvi._core.base.matrix cimport DENSE, SPARSE
+
+# For `is_settled`. Both were found by trial.
+cdef double LEAST_RTOL = 1e-12  # rounding keeps an equation from holding much more closely
+cdef double LEAST_SIZE = 1e-8  # an unknown counts as at least this share of the largest
 
 
 cdef class BoxSystem(Workspace):
@@ -47,13 +52,19 @@ cdef class BoxSystem(Workspace):
         return to_array(self.n, self.lower), to_array(self.n, self.upper)
 
     def survey(self, x):
-        """Find the Jacobian at x, for a rung that starts there to use. Return whether it is defined."""
-        self.surveyed = NULL
+        """Find the Jacobian at x, for a stepper that starts there to use. Return whether it is defined."""
+        self.linearized_at = NULL
         if not self.operator.linearize(data(x, self.n), NULL):
             return False
-        self.surveyed = self.doubles(self.n)
-        vectors.copy(self.n, data(x, self.n), self.surveyed)
+        self.linearized_at = self.doubles(self.n)
+        vectors.copy(self.n, data(x, self.n), self.linearized_at)
         return True
+
+    cdef bint claim_jacobian(self, const double* x) noexcept nogil:
+        """Return whether `survey` left the Jacobian at x. Only the first to ask can have it."""
+        cdef const double* point = self.linearized_at
+        self.linearized_at = NULL
+        return point != NULL and memcmp(point, x, self.n * sizeof(double)) == 0
 
     def set_scales(self, x_scale, F_scale):
         """Set the weights by which the globalised steppers measure x and F."""
@@ -80,7 +91,7 @@ cdef class BoxSystem(Workspace):
         not depend on the units of x or F. It uses the last Jacobian, and passes if there is none.
         """
         cdef Py_ssize_t i, j, k, first, last
-        cdef double allowed, rtol = max(tol, 1e-12), least = 1e-8 * vectors.max_norm(self.n, x)
+        cdef double allowed, rtol = max(tol, LEAST_RTOL), least = LEAST_SIZE * vectors.max_norm(self.n, x)
         cdef bint is_dense = self.operator.J.storage == DENSE
         cdef const double* entries = self.operator.J.values
         cdef const int* columns = self.operator.J.indices

@@ -27,6 +27,7 @@ cdef class MeritLine(Line):
     cdef void reformulate(self, Point* point) noexcept nogil
     cdef bint linearize(self) except -1 nogil
     cdef bint gradient(self, double* out) except -1 nogil
+    cdef void advance(self) noexcept nogil
 
 
 cdef class MeritStepper(Stepper):

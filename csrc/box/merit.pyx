@@ -32,9 +32,9 @@ cdef class MeritLine(Line):
         """Fill in all that follows from ``point.x``, and return whether F is defined there."""
         point.merit = INFINITY
         if not vectors.all_finite(self.n, point.x) or not self.system.operator.evaluate(point.x, point.F):
-            return 0
+            return False
         self.reformulate(point)
-        return 1
+        return True
 
     cdef void reformulate(self, Point* point) noexcept nogil:
         """Fill in all that follows from x and F, as is needed again when the reformulation changes."""
@@ -45,12 +45,18 @@ cdef class MeritLine(Line):
 
     cdef bint linearize(self) except -1 nogil:
         """Make the operator's J, and `map`, the Jacobians at `here`. Return whether they are defined."""
-        self.map.da, self.map.db = self.here.da, self.here.db
+        self.map.use_diagonals(self.here.da, self.here.db)
         return self.system.operator.linearize(self.here.x, self.here.F)
 
     cdef bint gradient(self, double* out) except -1 nogil:
-        """Find the merit's gradient at `here`, after `linearize`. Return 0 if J has no transpose."""
+        """Find the merit's gradient at `here`, after `linearize`. Return False if J has no transpose."""
         return self.map.apply_transposed(self.here.phi, out)
+
+    cdef void advance(self) noexcept nogil:
+        """Exchange `here` and `trial`."""
+        cdef Point left = self.here
+        self.here = self.trial
+        self.trial = left
 
 
 cdef class MeritStepper(Stepper):
@@ -70,8 +76,6 @@ cdef class MeritStepper(Stepper):
 
     cdef void accept(self) noexcept nogil:
         """Move to the trial point. The point left behind becomes `trial`."""
-        cdef Point left = self.line.here
-        self.line.here = self.line.trial
-        self.line.trial = left
+        self.line.advance()
         self.x = self.line.here.x
         self.residual = self.system.residual(self.x, self.line.here.F)

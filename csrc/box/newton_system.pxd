@@ -13,6 +13,7 @@ cdef class NewtonMap(LinearMap):
     cdef const double* db
     cdef double* scaled
 
+    cdef void use_diagonals(self, const double* da, const double* db) noexcept nogil
     cdef bint apply_transposed(self, const double* x, double* out) except -1 nogil
 
 

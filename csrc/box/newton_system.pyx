@@ -9,20 +9,31 @@ from libc.math cimport fabs
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
 from pyqvi._core.linalg.direct cimport SparseSolver, find_bandwidths
+from pyqvi._core.linalg.krylov cimport STAGNATION, USEFUL_RESIDUAL
 from pyqvi._core.linalg.large_sparse cimport LargeSolver
-from pyqvi._core.base.matrix cimport ACTION, DENSE, SPARSE
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, SPARSE
 
+cdef double NEGLIGIBLE_DB = 1e-150  # relative to da; a smaller db counts as 0, lest (da / db)^2 overflow
+
+# All of these were found by trial.
 cdef Py_ssize_t SMALL = 100  # a sparse block of this order is factorised within its band, however wide
-cdef Py_ssize_t WIDEST_BAND = 128
-cdef Py_ssize_t RESTART = 50
-cdef long long PRODUCTS = 2000  # the most for one matrix-free solve
+cdef Py_ssize_t WIDEST_BAND = 128  # a larger block goes to a sparse solver if its band is wider, or ...
+cdef Py_ssize_t MOST_FILL = 40  # ... has this many times as many places as the block has entries
+cdef Py_ssize_t RESTART = 50  # of GMRES without a preconditioner ...
+cdef Py_ssize_t RESTARTS_ABOVE = 200  # ... which keeps its whole basis up to this order
+cdef long long MOST_PRODUCTS = 2000  # for one matrix-free solve
+cdef double LEAST_RTOL = 1e-14  # rounding keeps the iterations from much less
 
 
 cdef class NewtonMap(LinearMap):
-    """Products with diag(da) + diag(db) J. Its owner points `da` and `db` at arrays that it keeps."""
+    """Products with diag(da) + diag(db) J."""
 
     def __init__(self, Matrix J not None, Py_ssize_t n):
         self.J, self.scaled = J, <double*>self.allocate(n, sizeof(double))
+
+    cdef void use_diagonals(self, const double* da, const double* db) noexcept nogil:
+        """Read da and db from these arrays, which the owner keeps."""
+        self.da, self.db = da, db
 
     cdef int apply(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t i
@@ -32,15 +43,15 @@ cdef class NewtonMap(LinearMap):
         return 0
 
     cdef bint apply_transposed(self, const double* x, double* out) except -1 nogil:
-        """Return 0 if J has no transpose, else 1."""
+        """Return False if J has no transpose."""
         cdef Py_ssize_t i
         for i in range(self.J.rows):
             self.scaled[i] = self.db[i] * x[i]
         if not self.J.multiply_transposed(self.scaled, out):
-            return 0
+            return False
         for i in range(self.J.rows):
             out[i] += self.da[i] * x[i]
-        return 1
+        return True
 
 
 cdef class NewtonSystem(Workspace):
@@ -59,7 +70,7 @@ cdef class NewtonSystem(Workspace):
         self.J, self.solver = system.operator.J, self.dense
         if system.algebra is not None:
             self.solver = self.custom = CustomSolver(system.algebra, self.reduced, self.n, clock, not rough)
-            self.custom.free = self.free
+            self.custom.use_indices(self.free)
 
     def __call__(self, Matrix J not None, da, db, rhs, double rtol=0):
         """Factorise and solve. Return None if the matrix is singular."""
@@ -74,7 +85,7 @@ cdef class NewtonSystem(Workspace):
         return solution if self.solve(data(rhs, self.n), data(solution, self.n), rtol) else None
 
     cdef bint factor(self, Matrix J, const double* da, const double* db) except -1 nogil:
-        """Return 0 if the matrix is singular, else 1. The diagonals are copied, but J must stay as it is."""
+        """Return False if the matrix is singular. The diagonals are copied, but J must stay as it is."""
         cdef Py_ssize_t i, count = 0
         cdef bint is_free, singular = False
         if J is not self.J:
@@ -82,12 +93,12 @@ cdef class NewtonSystem(Workspace):
                 self.J, self.map = J, None
         for i in range(self.n):
             self.da[i], self.db[i] = da[i], db[i]
-            is_free = fabs(db[i]) > 1e-150 * fabs(da[i])
+            is_free = fabs(db[i]) > NEGLIGIBLE_DB * fabs(da[i])
             singular |= not is_free and da[i] == 0
             self.free[count], self.place[i] = i, count if is_free else -1
             count += is_free
         self.count = count
-        if singular or count == 0 or (J.storage == ACTION and self.custom is None):
+        if singular or count == 0 or (J.storage == MATRIX_FREE and self.custom is None):
             return not singular
         if J.storage == DENSE:
             self.assemble_dense()
@@ -113,8 +124,7 @@ cdef class NewtonSystem(Workspace):
             self.capacity = 0
             self.reduced.reserve(DENSE, order, order, order * order)
             self.capacity = order * order
-        self.reduced.rows = self.reduced.columns = count
-        self.reduced.entries = count * count
+        self.reduced.shrink(count, count * count)
         for i in range(count):
             row, out = self.J.values + free[i] * self.n, self.reduced.values + i * count
             for j in range(count):
@@ -152,8 +162,7 @@ cdef class NewtonSystem(Workspace):
                 indices[filled], values[filled] = column, entries[k]
                 filled, k = filled + (column >= 0), k + 1
             self.reduced.indptr[i + 1] = filled
-        self.reduced.rows = self.reduced.columns = self.count
-        self.reduced.entries = filled
+        self.reduced.shrink(self.count, filled)
         return 0
 
     cdef int choose_solver(self) except -1 nogil:
@@ -165,14 +174,15 @@ cdef class NewtonSystem(Workspace):
             return 0
         find_bandwidths(self.reduced, &below, &above)
         if self.count <= SMALL or (
-            below + above <= WIDEST_BAND and (2 * below + above) * self.count <= 40 * self.reduced.entries
+            below + above <= WIDEST_BAND
+            and (2 * below + above) * self.count <= MOST_FILL * self.reduced.entries
         ):
             if self.solver is not self.band:
                 with gil:
                     if self.band is None:
                         self.band = BandSolver()
                     self.solver = self.band
-            self.band.below, self.band.above = below, above
+            self.band.set_bandwidths(below, above)
         elif self.solver is not self.sparse:
             with gil:
                 if self.sparse is None:
@@ -182,13 +192,13 @@ cdef class NewtonSystem(Workspace):
         return 0
 
     cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
-        """Return 1, or 0 if no finite solution was found. `out` and `rhs` are different arrays.
+        """Return whether a finite solution was found. `out` and `rhs` are different arrays.
 
-        An iterative solver stops at a relative residual of `rtol`.
+        An iterative solver aims at a relative residual of `rtol`, and may settle for more.
         """
         cdef Py_ssize_t i, row
         cdef bint coupled = False
-        if self.J.storage == ACTION and self.custom is None:
+        if self.J.storage == MATRIX_FREE and self.custom is None:
             return self.solve_by_products(rhs, out, rtol)
         for i in range(self.n):
             out[i] = rhs[i] / self.da[i] if self.place[i] < 0 and rhs[i] != 0 else 0
@@ -200,19 +210,20 @@ cdef class NewtonSystem(Workspace):
                 row = self.free[i]
                 self.packed[i] = rhs[row] / self.db[row] - (self.product[row] if coupled else 0)
             if not self.solver.solve(self.packed, rtol):
-                return 0
+                return False
             for i in range(self.count):
                 out[self.free[i]] = self.packed[i]
         return vectors.all_finite(self.n, out)
 
     cdef bint solve_by_products(self, const double* rhs, double* out, double rtol) except -1 nogil:
-        """Run GMRES on the whole matrix. A solution that misses `rtol` serves if it is any good at all."""
+        """Run GMRES on the whole matrix. A solution serves if it leaves at most USEFUL_RESIDUAL."""
         cdef double size = vectors.norm(self.n, rhs)
+        cdef Py_ssize_t restart = RESTART if self.n > RESTARTS_ABOVE else self.n
         if self.map is None:
             with gil:
                 self.map = NewtonMap(self.J, self.n)
-                self.gmres = GMRES(self.n, self.clock, RESTART if self.n > 4 * RESTART else self.n, 0.99)
-            self.map.da, self.map.db = self.da, self.db
+                self.gmres = GMRES(self.n, self.clock, restart, STAGNATION)
+            self.map.use_diagonals(self.da, self.db)
         vectors.fill(self.n, 0, out)
-        self.gmres.solve(self.map, None, self.n, rhs, out, max(rtol, 1e-14) * size, PRODUCTS)
-        return self.gmres.residual <= 0.9 * size and vectors.all_finite(self.n, out)
+        self.gmres.solve(self.map, None, self.n, rhs, out, max(rtol, LEAST_RTOL) * size, MOST_PRODUCTS)
+        return self.gmres.residual <= USEFUL_RESIDUAL * size and vectors.all_finite(self.n, out)

@@ -7,6 +7,9 @@
 
 #include "base/simd.h"
 
+#define LARGEST_SAFE 1e140 /* between these sizes, squares and products stay well within range */
+#define SMALLEST_SAFE 1e-140
+
 typedef struct {
     double value, by_a, by_b;
 } Phi;
@@ -18,8 +21,8 @@ PIECE Phi fischer_in_range(double a, double b, double mu, double *unsafe) {
     double outer = sum > 0 ? sum + root : 1, inverse = 1 / (root * outer);
     double by_a = (root - a) * (inverse * outer), by_b = (root - b) * (inverse * outer);
     double value = sum > 0 ? 2 * (a * b - mu) * (inverse * root) : sum - root;
-    *unsafe += size > 1e140 ? 1.0 : 0.0;
-    *unsafe += size < 1e-140 ? size : 0.0;
+    *unsafe += size > LARGEST_SAFE ? 1.0 : 0.0;
+    *unsafe += size < SMALLEST_SAFE ? size : 0.0;
     double corner = 1 - 0.70710678118654752; /* the limit along a = b */
     return (Phi){value, root > 0 ? by_a : corner, root > 0 ? by_b : corner};
 }

@@ -20,6 +20,8 @@ cdef class Reformulation(Workspace):
     cdef BoxForm form
 
     cdef void read_bounds(self) noexcept nogil
+    cdef void set_mu(self, double mu) noexcept nogil
+    cdef void use_scales(self) noexcept nogil
     cdef void evaluate(
         self, const double* x, const double* F, double* phi, double* da, double* db) noexcept nogil
     cdef Phi evaluate_row(self, Py_ssize_t i, double x, double F, double mu) noexcept nogil

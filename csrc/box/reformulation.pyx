@@ -32,6 +32,13 @@ cdef class Reformulation(Workspace):
         for i in range(self.system.n):
             self.form.has_upper |= self.form.upper[i] < INFINITY
 
+    cdef void set_mu(self, double mu) noexcept nogil:
+        self.form.mu = mu
+
+    cdef void use_scales(self) noexcept nogil:
+        """Weigh x and F by the system's scales, which must be set. Only Fischer's function heeds them."""
+        self.form.x_scale, self.form.F_scale = self.system.x_scale, self.system.F_scale
+
     cdef void evaluate(
         self, const double* x, const double* F, double* phi, double* da, double* db
     ) noexcept nogil:

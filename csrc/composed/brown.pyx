@@ -40,12 +40,12 @@ cdef class EquationRows(Workspace):
         """Return whether both are defined."""
         if self.offset == NULL:
             if not (self.operator.evaluate(x, self.values) and self.operator.linearize(x, self.values)):
-                return 0
+                return False
             value[0] = self.values[i]
         self.copy_row(self.operator.J, i, gradient)
         if self.offset != NULL:
             value[0] = vectors.dot(self.operator.n, gradient, x) + self.offset[i]
-        return 1
+        return True
 
     cdef int copy_row(self, Matrix J, Py_ssize_t i, double* out) except -1 nogil:
         cdef Py_ssize_t k, n = J.columns
@@ -86,7 +86,7 @@ cdef class CallbackRows(EquationRows):
             except (ArithmeticError, ValueError) as error:
                 if not is_domain_error(error):
                     raise
-                return 0
+                return False
             if not isinstance(pair, (tuple, list)) or len(pair) != 2:
                 raise TypeError("component must return a pair: the value and the gradient")
             number, row = pair

@@ -149,8 +149,8 @@ cdef class StandIn(Factored):
         elif self.iterate.linearize():
             self.keep(self.iterate.system.operator.J)
         else:
-            return 0
-        return 1
+            return False
+        return True
 
     cdef int keep(self, Matrix J) except -1 nogil:
         return self.A.assign(J)
@@ -285,9 +285,9 @@ cdef class BroydenDirection(StandIn):
         for i in range(n):
             self.iterate.scratch[i] = self.iterate.here.db[i] * self.us[last * n + i]
         if not self.solve(self.iterate.scratch, z, last):
-            return 0
+            return False
         vectors.scale(n, 1 / (1 + vectors.dot(n, self.vs + last * n, z)), z, z)
-        return 1
+        return True
 
     cdef bint refactor(self) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.iterate.n
@@ -300,7 +300,7 @@ cdef class BroydenDirection(StandIn):
     cdef bint solve(self, const double* rhs, double* out, Py_ssize_t terms) except -1 nogil:
         cdef Py_ssize_t j, n = self.iterate.n
         if not self.equation.solve(rhs, out, 0):
-            return 0
+            return False
         for j in range(terms):
             vectors.axpy(n, -vectors.dot(n, self.vs + j * n, out), self.zs + j * n, out)
         return vectors.all_finite(n, out)

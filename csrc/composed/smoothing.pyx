@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, sqrt
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.matrix cimport ACTION, DENSE, Matrix
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, Matrix
 from pyqvi._core.box.reformulation cimport Minimum
 from pyqvi._core.composed.iteration cimport Iterate, Part, read_term
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, Outcome
@@ -65,7 +65,7 @@ cdef class Adaptive(Part):
         cdef const double* lower = self.iterate.system.lower
         cdef const double* upper = self.iterate.system.upper
         cdef double* diagonal = self.iterate.scratch
-        if J.storage == ACTION:  # its rows are not known
+        if J.storage == MATRIX_FREE:  # its rows are not known
             return INFINITY
         J.get_diagonal(diagonal)
         for i in range(n):

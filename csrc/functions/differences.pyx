@@ -79,7 +79,7 @@ cdef class DifferencedOperator(Operator):
             self.base = self.doubles(self.m)
         if F == NULL:
             if not self.evaluate(x, self.base):
-                return 0
+                return False
             F = self.base
         vectors.copy(self.n, x, self.trial)
         if self.colouring is not None:
@@ -111,7 +111,7 @@ cdef class DifferencedOperator(Operator):
             if self.trial[j] != x[j] and not self.evaluate(self.trial, self.shifted):
                 self.trial[j] = self.neighbour(x, j, -1)
                 if not self.evaluate(self.trial, self.shifted):
-                    return 0
+                    return False
             step, self.trial[j] = self.trial[j] - x[j], x[j]
             for i in range(self.m):
                 self.J.values[i * n + j] = (self.shifted[i] - F[i]) / step if step != 0 else 0
@@ -132,7 +132,7 @@ cdef class DifferencedOperator(Operator):
                 if self.evaluate(self.trial, self.shifted):
                     break
             else:
-                return 0
+                return False
             for k in range(self.colouring.starts[colour], self.colouring.starts[colour + 1]):
                 place, i = self.colouring.places[k], self.colouring.rows[k]
                 j = self.J.indices[place]

@@ -47,7 +47,7 @@ cdef bint difference_column(
     cdef double behind = max(x[j] - lower, 0.0), ahead = max(upper - x[j], 0.0)
     if lower == upper or not max(behind, ahead) > 0:
         vectors.fill(operator.m, 0, column)
-        return 1
+        return True
     frexp(min(max(fabs(x[j]), 1.0) / 1024, max(behind, ahead) / 4), &exponent)
     cdef double step = ldexp(0.5, exponent), side = 1 if ahead >= behind else -1
     cdef Stencil* stencil

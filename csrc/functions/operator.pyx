@@ -4,7 +4,7 @@ from libc.math cimport NAN
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
-from pyqvi._core.base.matrix cimport ACTION
+from pyqvi._core.base.matrix cimport MATRIX_FREE
 
 
 cdef class Operator(Workspace):
@@ -42,7 +42,7 @@ cdef class AffineOperator(Operator):
     def __init__(self, Matrix M not None, q):
         self.n, self.m, self.J, self.name = M.columns, M.rows, M, "F"
         self.affine = True
-        self.calls_python = M.storage == ACTION
+        self.calls_python = M.storage == MATRIX_FREE
         cdef double* offset = <double*>self.allocate(self.m, sizeof(double))
         vectors.copy(self.m, data(q, self.m), offset)
         self.q = offset
@@ -54,7 +54,7 @@ cdef class AffineOperator(Operator):
         return vectors.all_finite(self.m, F)
 
     cdef bint linearize(self, const double* x, const double* F) except -1 nogil:
-        return 1
+        return True
 
 
 cdef class LinearModel(AffineOperator):

@@ -95,7 +95,7 @@ cdef class CallbackOperator(DifferencedOperator):
                     raise
                 self.error = repr(error)
                 vectors.fill(self.m, NAN, F)
-                return 0
+                return False
             if self.nfev == 1 and self.jac is None and is_single_precision(value):
                 self.relative_step = sqrt(FLT_EPSILON)
             return read_values(value, self.name, self.m, F, self.nfev == 1)
@@ -104,7 +104,7 @@ cdef class CallbackOperator(DifferencedOperator):
         if self.jac is None:
             return DifferencedOperator.linearize(self, x, F)
         if self.jac is self.J:
-            return 1
+            return True
         self.njev += 1
         with gil:
             point = to_array(self.n, x)
@@ -114,7 +114,7 @@ cdef class CallbackOperator(DifferencedOperator):
                 if not is_domain_error(error):
                     raise
                 self.error = repr(error)
-                return 0
+                return False
             if self.njev > 1 and not hasattr(value, "shape") and np.iscomplexobj(value):
                 value = real_part(value)
             return self.J.load(value, self.jac_name, self.m, self.n)

@@ -15,7 +15,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.matrix cimport ACTION, DENSE
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE
 from pyqvi._core.base.stepper cimport Clock
 from pyqvi._core.box.bordered_system cimport BORDERS_FROM, BorderedSystem
 
@@ -55,7 +55,7 @@ cdef class BlockPivoting(Workspace):
         cdef double size
         for i in range(n):
             size = fabs(diagonal[i])
-            if size == 0 and self.system.operator.J.storage != ACTION:
+            if size == 0 and self.system.operator.J.storage != MATRIX_FREE:
                 first = i * n if is_dense else self.system.operator.J.indptr[i]
                 length = n if is_dense else self.system.operator.J.indptr[i + 1] - first
                 size = vectors.max_norm(length, self.system.operator.J.values + first)

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
-from pyqvi._core.base.matrix cimport ACTION, DENSE, Matrix
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, Matrix
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def proves_infeasible(Matrix M not None, q, lower, upper, y, double tol):
     y . (M x + q) is negative on the whole box.
     """
     cdef Py_ssize_t i, n = M.rows
-    if M.storage == ACTION or M.columns != n:
+    if M.storage == MATRIX_FREE or M.columns != n:
         raise ValueError("a certificate is checked against the entries of a square matrix")
     cdef double* low = data(lower, n)
     cdef double* high = data(upper, n)

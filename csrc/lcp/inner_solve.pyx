@@ -6,7 +6,7 @@ solve, on a matrix that its owner changes in place.
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport new_vector
-from pyqvi._core.base.matrix cimport ACTION, Matrix
+from pyqvi._core.base.matrix cimport MATRIX_FREE, Matrix
 from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, STALLED, Clock
 from pyqvi._core.lcp.lemke cimport pivot_budget
 from pyqvi._core.lcp.strategy cimport COLD, WARM
@@ -46,7 +46,7 @@ cdef class InnerLCP(Workspace):
         cdef Outcome outcome = self.strategy.solve(x, self.model.q, tol, WARM if is_warm else COLD, False)
         self.take(self.strategy.x, self.strategy.residual, x)
         if outcome == STALLED and self.residual > enough:
-            if self.system.n <= LEMKE_UP_TO and self.model.J.storage != ACTION:
+            if self.system.n <= LEMKE_UP_TO and self.model.J.storage != MATRIX_FREE:
                 return self.follow_lemke(x, enough, False)
         return outcome
 

@@ -15,4 +15,4 @@ cdef class Basis(Workspace):
     cdef void solve(self, const double* rhs, double* out) noexcept nogil
     cdef void bound(self, const double* errors, double* out) noexcept nogil
     cdef double entry(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
-    cdef void exchange(self, Py_ssize_t row, int entering, const double* column, double sign) noexcept nogil
+    cdef void pivot(self, Py_ssize_t row, int entering, const double* column, double sign) noexcept nogil

@@ -51,7 +51,7 @@ cdef class Basis(Workspace):
             return self.row[column] == row
         return self.columns[self.slot[column] * self.padded + row]
 
-    cdef void exchange(self, Py_ssize_t row, int entering, const double* column, double sign) noexcept nogil:
+    cdef void pivot(self, Py_ssize_t row, int entering, const double* column, double sign) noexcept nogil:
         """Put a variable into a row. `column` is what `solve` gives for `sign` times its column."""
         cdef int slot, leaving = self.variable[row]
         cdef double* last

@@ -13,7 +13,7 @@ numbered w, then z, then t. Leg i belongs to unknown i, and the negative legs of
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.matrix cimport ACTION, DENSE
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE
 
 
 cdef extern from "lcp/lemke_tableau.h" nogil:
@@ -31,7 +31,7 @@ cdef class Tableau(Workspace):
         if not operator.affine or operator.m != operator.n:
             raise ValueError("Lemke's method needs a square affine operator")
         self.operator, self.n, self.basis = operator, operator.n, Basis()
-        self.M = Matrix() if operator.J.storage == ACTION else operator.J
+        self.M = Matrix() if operator.J.storage == MATRIX_FREE else operator.J
         cdef Py_ssize_t room = 2 * self.n + 4
         cdef int* ints = self.ints(4 * room)
         self.unknown, self.at_upper = ints, ints + room
@@ -85,7 +85,7 @@ cdef class Tableau(Workspace):
             self.at_upper[leaving - legs] = self.fall[row] < 0
         if row < legs:
             self.fall[legs] = 0
-            self.basis.exchange(row, entering, self.fall, sign)
+            self.basis.pivot(row, entering, self.fall, sign)
             place(self, row, entering, self.values[legs])
         if leaving < legs:
             place(self, legs, leaving + legs, resting_value(self, leaving))
@@ -150,7 +150,7 @@ cdef class Tableau(Workspace):
             for i in range(legs):
                 if not self.taken[i] and (row < 0 or fabs(self.fall[i]) > fabs(self.fall[row])):
                     row = i
-            self.basis.exchange(row, self.former[k], self.fall, 1)
+            self.basis.pivot(row, self.former[k], self.fall, 1)
             self.taken[row] = True
         for k in range(legs):
             place(self, k, self.basis.variable[k], self.levels[self.basis.variable[k]])

@@ -11,7 +11,7 @@ The change in x over a block soon lies along that eigenvector, so its Rayleigh q
 from libc.math cimport INFINITY, fabs, log, pow, sqrt
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.matrix cimport ACTION, DENSE
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE
 from pyqvi._core.functions.operator cimport AffineOperator
 
 
@@ -74,7 +74,7 @@ cdef class ProjectedSOR(Workspace):
             if not diagonal[i] > TINY and self.system.lower[i] < self.system.upper[i]:
                 return False
             self.inverse_diagonal[i] = 1 / max(diagonal[i], TINY)
-        return self.M.storage != ACTION
+        return self.M.storage != MATRIX_FREE
 
     cdef void restart(self) noexcept nogil:
         """Begin another solve with the same matrix. Omega stays."""

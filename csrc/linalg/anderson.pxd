@@ -13,5 +13,6 @@ cdef class AndersonMixer(Workspace):
     cdef double* factor
     cdef double* weights
 
+    cdef void forget(self) noexcept nogil
     cdef void mix(self, const double* x, const double* image, double* out) noexcept nogil
     cdef void fit(self, int count) noexcept nogil

@@ -1,19 +1,28 @@
-"""Anderson mixing."""
+"""Anderson mixing (Anderson, 1965), in the form of Walker and Ni (2011).
+
+Let g = T(x) - x, and let the columns of dG and dT be the latest changes of g and of T(x). The next point is
+
+    T(x) - dT w,    where w minimises |g - dG w|.
+
+That small least-squares problem is solved by its normal equations.
+"""
 
 from libc.math cimport INFINITY, sqrt
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
 
-cdef double DAMPING = 1e-10  # of the least-squares fit, relative to each column
+cdef double DAMPING = 1e-10  # of the fit, relative to each column, for dependent ones; found by trial
+cdef double NEGLIGIBLE = 1e-16  # a squared change below this share of |g|^2 is left out; found by trial
+cdef int MOST_MEMORY = 999  # far more than is of use; it keeps the Gram matrix small
 
 
 cdef class AndersonMixer(Workspace):
     """Speeds up x -> T(x): of the latest images, it mixes those whose gaps T(x) - x cancel best."""
 
     def __init__(self, Py_ssize_t n, int memory):
-        if not 0 < memory < 1000:
-            raise ValueError("memory must lie between 1 and 999")
+        if not 0 < memory <= MOST_MEMORY:
+            raise ValueError(f"memory must lie between 1 and {MOST_MEMORY}")
         self.n, self.memory = n, memory
         self.last_image, self.last_gap = self.doubles(n), self.doubles(n)
         self.image_changes, self.gap_changes = self.doubles(memory * n), self.doubles(memory * n)
@@ -27,6 +36,9 @@ cdef class AndersonMixer(Workspace):
         return out
 
     def reset(self):
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
         self.seen = 0
 
     cdef void mix(self, const double* x, const double* image, double* out) noexcept nogil:
@@ -52,7 +64,7 @@ cdef class AndersonMixer(Workspace):
     cdef void fit(self, int count) noexcept nogil:
         """weights = solve(gram, weights) by Cholesky's method, leaving out changes that say nothing."""
         cdef int i, j
-        cdef double pivot, negligible = 1e-16 * vectors.dot(self.n, self.last_gap, self.last_gap)
+        cdef double pivot, negligible = NEGLIGIBLE * vectors.dot(self.n, self.last_gap, self.last_gap)
         cdef double* row
         cdef double* above
         for i in range(count):

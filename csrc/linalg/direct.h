@@ -9,7 +9,7 @@ PIECE void subtract_multiple(ptrdiff_t n, double a, const double *x, double *y) 
     for (ptrdiff_t i = 0; i < n; i++) y[i] -= a * x[i];
 }
 
-PIECE void exchange(double *a, double *b) {
+PIECE void swap(double *a, double *b) {
     double kept = *a;
     *a = *b, *b = kept;
 }
@@ -24,7 +24,7 @@ KERNEL int small_lu(ptrdiff_t n, double *A, int *pivots) {
         if (!(largest > 0)) return 0;
         pivots[k] = (int)best + 1;
         if (best != k)
-            for (ptrdiff_t i = 0; i < n; i++) exchange(A + i * n + k, A + i * n + best);
+            for (ptrdiff_t i = 0; i < n; i++) swap(A + i * n + k, A + i * n + best);
         double inverse = 1 / row[k];
         for (ptrdiff_t j = k + 1; j < n; j++) row[j] *= inverse;
         for (ptrdiff_t i = k + 1; i < n; i++)
@@ -37,7 +37,7 @@ KERNEL int small_lu(ptrdiff_t n, double *A, int *pivots) {
 KERNEL void lu_solve(ptrdiff_t n, const double *A, const int *pivots, double *b) {
     for (ptrdiff_t i = 0; i < n; i++) b[i] = (b[i] - inner_product(i, A + i * n, b)) / A[i * n + i];
     for (ptrdiff_t i = n - 2; i >= 0; i--) b[i] -= inner_product(n - i - 1, A + i * n + i + 1, b + i + 1);
-    for (ptrdiff_t i = n - 1; i >= 0; i--) exchange(b + i, b + pivots[i] - 1);
+    for (ptrdiff_t i = n - 1; i >= 0; i--) swap(b + i, b + pivots[i] - 1);
 }
 
 /* Solve with the factor that dpotrf leaves in the lower triangle of a row-major A, in place. */
@@ -47,7 +47,7 @@ KERNEL void cholesky_solve(ptrdiff_t n, const double *A, double *b) {
 }
 
 /* A band matrix keeps entry (i, j) at band[i * width + below + j - i], with width = 2 below + above + 1,
- * which leaves room for what row exchanges bring in. Its factors keep the pivots' inverses. */
+ * which leaves room for what row interchanges bring in. Its factors keep the pivots' inverses. */
 PIECE int band_lu_loop(ptrdiff_t n, ptrdiff_t below, ptrdiff_t above, double *band, int *pivots) {
     ptrdiff_t stride = 2 * below + above, reach = 0; /* entry (i + 1, j) lies `stride` after entry (i, j) */
     for (ptrdiff_t k = 0; k < n; k++) {
@@ -59,7 +59,7 @@ PIECE int band_lu_loop(ptrdiff_t n, ptrdiff_t below, ptrdiff_t above, double *ba
         pivots[k] = (int)best;
         reach = reach - 1 > best + above ? reach - 1 : best + above;
         if (best)
-            for (ptrdiff_t j = 0; j <= reach; j++) exchange(row + j, row + best * stride + j);
+            for (ptrdiff_t j = 0; j <= reach; j++) swap(row + j, row + best * stride + j);
         row[0] = 1 / row[0];
         for (ptrdiff_t i = 1; i <= rows; i++) {
             double *other = row + i * stride, multiple = other[0] *= row[0];
@@ -78,7 +78,7 @@ PIECE void band_solve_loop(ptrdiff_t n, ptrdiff_t below, ptrdiff_t above, const 
     ptrdiff_t stride = 2 * below + above;
     for (ptrdiff_t k = 0; k < n; k++) {
         const double *row = band + k * (stride + 1) + below;
-        if (pivots[k]) exchange(b + k, b + k + pivots[k]);
+        if (pivots[k]) swap(b + k, b + k + pivots[k]);
         for (ptrdiff_t i = 1; i <= below && k + i < n; i++) b[k + i] -= row[i * stride] * b[k];
     }
     for (ptrdiff_t k = n - 1; k >= 0; k--) {

@@ -5,8 +5,8 @@ from pyqvi._core.base.workspace cimport Workspace
 cdef class LinearSolver(Workspace):
     cdef Py_ssize_t n
 
-    # Both return 1, or 0 on failure. `factor` may overwrite a dense A, and A must stay until the last solve.
-    # `solve` works in place; an iterative solver stops at a residual of `rtol` times |b|.
+    # Both return whether they succeeded. `factor` may overwrite a dense A, and A must stay until the last
+    # solve. `solve` works in place; an iterative solver aims at a residual of `rtol` times |b|.
     cdef bint factor(self, Matrix A) except -1 nogil
     cdef bint solve(self, double* b, double rtol) except -1 nogil
 
@@ -26,6 +26,8 @@ cdef class BandSolver(LinearSolver):
     cdef double* band
     cdef double* padded
     cdef int* pivots
+
+    cdef void set_bandwidths(self, Py_ssize_t below, Py_ssize_t above) noexcept nogil
 
 
 cdef class SparseSolver(LinearSolver):

@@ -19,6 +19,12 @@ cdef extern from "linalg/direct.h" nogil:
 
 
 cdef Py_ssize_t LAPACK_FROM = 32  # below this order a plain loop is faster
+cdef double ASYMMETRY = 1e-14  # relative to the diagonal: what rounding leaves in a symmetric matrix
+
+# When SuperLU orders A + A.T and prefers diagonal pivots. These were found by trial.
+cdef double DENSE_ROW = 10  # no row or column has more than this times sqrt(n) entries, and ...
+cdef double STRONG_DIAGONAL = 0.1  # ... each diagonal entry is at least this share of its row's largest
+cdef double PIVOT_THRESHOLD = 0.01  # a diagonal pivot is then kept down to this share of the largest
 
 
 cdef class LinearSolver(Workspace):
@@ -46,7 +52,7 @@ cdef class DenseSolver(LinearSolver):
             return small_lu(n, self.factors, self.pivots)
         self.is_cholesky = self.try_cholesky()
         if self.is_cholesky:
-            return 1
+            return True
         dgetrf(&n, &n, self.factors, &n, self.pivots, &info)
         return info == 0
 
@@ -60,7 +66,7 @@ cdef class DenseSolver(LinearSolver):
             if not self.diagonal[i] > 0:
                 return False
             for j in range(i):
-                if fabs(A[i * n + j] - A[j * n + i]) > 1e-14 * min(self.diagonal[i], self.diagonal[j]):
+                if fabs(A[i * n + j] - A[j * n + i]) > ASYMMETRY * min(self.diagonal[i], self.diagonal[j]):
                     return False
         dpotrf("U", &order, A, &order, &info)
         if info != 0:
@@ -75,7 +81,7 @@ cdef class DenseSolver(LinearSolver):
             cholesky_solve(self.n, self.factors, b)
         else:
             lu_solve(self.n, self.factors, self.pivots, b)
-        return 1
+        return True
 
 
 cdef void find_bandwidths(Matrix A, Py_ssize_t* below, Py_ssize_t* above) noexcept nogil:
@@ -89,7 +95,11 @@ cdef void find_bandwidths(Matrix A, Py_ssize_t* below, Py_ssize_t* above) noexce
 
 
 cdef class BandSolver(LinearSolver):
-    """LU with row exchanges, for a sparse matrix within the bandwidths `below` and `above`."""
+    """LU with row interchanges, for a sparse matrix within the bandwidths `below` and `above`."""
+
+    cdef void set_bandwidths(self, Py_ssize_t below, Py_ssize_t above) noexcept nogil:
+        """Call this before `factor`."""
+        self.below, self.above = below, above
 
     cdef bint factor(self, Matrix A) except -1 nogil:
         cdef Py_ssize_t i, k, n = A.rows, width = 2 * self.below + self.above + 1
@@ -114,7 +124,7 @@ cdef class BandSolver(LinearSolver):
         vectors.fill(self.below + self.above, 0, self.padded + self.n)
         band_solve(self.n, self.below, self.above, self.band, self.pivots, self.padded)
         vectors.copy(self.n, self.padded, b)
-        return 1
+        return True
 
 
 cdef class SparseSolver(LinearSolver):
@@ -131,7 +141,7 @@ cdef class SparseSolver(LinearSolver):
         with gil:
             solution = self.factors.solve(to_array(self.n, b), "T")
             vectors.copy(self.n, data(solution, self.n), b)
-        return 1
+        return True
 
 
 cdef structural_rank(A):
@@ -162,9 +172,9 @@ cdef superlu(A):
             return None
     longest = max(counts.max(), np.bincount(A.indices).max())
     options = {}
-    if diagonal.all() and longest <= 10 * np.sqrt(n):
-        if (diagonal >= 0.1 * np.maximum.reduceat(np.abs(A.data), A.indptr[:n])).all():
-            options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}
+    if diagonal.all() and longest <= DENSE_ROW * np.sqrt(n):
+        if (diagonal >= STRONG_DIAGONAL * np.maximum.reduceat(np.abs(A.data), A.indptr[:n])).all():
+            options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": PIVOT_THRESHOLD}
             options["options"] = {"SymmetricMode": True}
     try:
         return splu(A.T, **options)

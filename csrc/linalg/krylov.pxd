@@ -3,6 +3,10 @@ from pyqvi._core.base.stepper cimport Clock
 from pyqvi._core.base.workspace cimport Workspace
 
 
+cdef extern from "linalg/krylov.h" nogil:
+    const double STAGNATION, USEFUL_RESIDUAL
+
+
 cdef class LinearMap(Workspace):
     cdef int apply(self, const double* x, double* out) except -1 nogil
 

@@ -1,9 +1,21 @@
-"""Krylov solvers: restarted GMRES and conjugate gradients."""
+"""Krylov solvers for A x = b: restarted GMRES (Rapajić, section 1.1) and conjugate gradients.
+
+Both improve x within span(r, A r, A^2 r, ...), where r = b - A x. GMRES minimises |b - A x| there: Arnoldi's
+process gives an orthonormal basis and a Hessenberg matrix, which Givens rotations make triangular. Conjugate
+gradients minimise the energy of the error, for a symmetric positive definite A.
+
+Both are flexible (Saad, 1993; Notay, 2000): the preconditioner need not be linear, and multigrid's is not.
+"""
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, hypot
 
 from pyqvi._core.base cimport vectors
+
+# All of these were found by trial.
+cdef double BREAKDOWN = 8 * DBL_EPSILON  # a pivot below this share of its column is rounding error
+cdef double PRODUCT_ERROR = 4 * DBL_EPSILON  # taken to be in each product, relative to the largest
+cdef double CANCELLATION = 1e-3  # a vector that Gram-Schmidt shrinks to this share gets a second pass
 
 
 cdef class LinearMap(Workspace):
@@ -45,7 +57,7 @@ cdef class Krylov(Workspace):
 
 
 cdef class GMRES(Krylov):
-    """Restarted GMRES (Rapajić, section 1.1), preconditioned from the right in the flexible form.
+    """Restarted GMRES, preconditioned from the right in the flexible form.
 
     It gives up when a cycle leaves more than `patience` times the residual that it found.
     """
@@ -99,7 +111,7 @@ cdef class GMRES(Krylov):
                     self.cosines[i] * column[i + 1] - self.sines[i] * column[i],
                 )
             pivot = hypot(column[k], length)
-            if not 8 * DBL_EPSILON * size < pivot < INFINITY:  # A is singular on this space
+            if not BREAKDOWN * size < pivot < INFINITY:  # A is singular on this space
                 break
             self.cosines[k], self.sines[k], column[k] = column[k] / pivot, length / pivot, pivot
             self.rhs[k + 1] = -self.sines[k] * self.rhs[k]
@@ -120,7 +132,7 @@ cdef class GMRES(Krylov):
         for j in range(k - 1, -1, -1):
             self.weights[j] /= self.hessenberg[j * height + j]
             vectors.axpy(j, -self.weights[j], self.hessenberg + j * height, self.weights)
-        return 4 * DBL_EPSILON * self.largest * vectors.norm(k, self.weights)
+        return PRODUCT_ERROR * self.largest * vectors.norm(k, self.weights)
 
     cdef Py_ssize_t trusted_order(self, Py_ssize_t k) noexcept nogil:
         """Return how many of k directions leave the least residual, rounding included; find their weights.
@@ -156,7 +168,7 @@ cdef class GMRES(Krylov):
                 vectors.axpy(n, -overlap, self.basis + i * n, vector)
                 column[i] += overlap
             column[k + 1] = vectors.norm(n, vector)
-            if column[k + 1] > 1e-3 * vectors.norm(k + 1, column):
+            if column[k + 1] > CANCELLATION * vectors.norm(k + 1, column):
                 break
         return column[k + 1]
 

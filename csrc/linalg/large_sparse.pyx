@@ -1,13 +1,30 @@
-"""Large sparse systems: multigrid-preconditioned Krylov steps, for as long as they beat a factorisation."""
+"""Large sparse systems: multigrid-preconditioned Krylov steps, for as long as they beat a factorisation.
+
+The steps are those of conjugate gradients for a symmetric matrix, and else of GMRES. They run in rounds of
+doubling length. After each, the rate so far predicts how many more are needed, and if those would cost more
+than SuperLU is estimated to, the matrix is factorised after all.
+"""
 
 from libc.math cimport fabs, log
 
 from pyqvi._core.base cimport vectors
 
-cdef Py_ssize_t DIRECT_UP_TO = 300
-cdef Py_ssize_t RESTART = 15
-cdef long long ROUND = 30  # iterations between looks at the rate
-cdef long long MOST_ITERATIONS = 5000
+# All of these were found by trial.
+cdef Py_ssize_t DIRECT_UP_TO = 300  # a smaller matrix factorises faster than it iterates
+cdef Py_ssize_t RESTART = 15  # of GMRES; under multigrid a short basis does
+cdef long long FIRST_ROUND = 60  # iterations before the first look at the rate
+cdef long long MOST_ITERATIONS = 5000  # however costly a factorisation seems
+cdef int MOST_FAILURES = 2  # after these, later matrices are factorised at once
+cdef double LEAST_RTOL = 1e-12  # rounding keeps the iterations from much less
+cdef double ACCEPTED_RTOL = 1e-6  # serves even where less was asked for, as Newton's next step refines it
+cdef double ASYMMETRY = 1e-6  # relative to each entry; a Jacobian by differences is not exactly symmetric
+
+# Costs, in products with the matrix. The form of the model is explained in `estimate_direct_cost`, but its
+# coefficients are fitted, not derived.
+cdef double KRYLOV_COST = 2  # of an iteration, besides the preconditioner
+cdef double DIRECT_COST = 200  # of any factorisation, plus ...
+cdef double SEPARATOR_COST = 3  # ... this times w^3 / entries, for a separator of w unknowns
+cdef Py_ssize_t DENSE_ROW = 100  # times the mean length; an ordering sets a longer row aside
 
 
 cdef class LargeSolver(LinearSolver):
@@ -26,26 +43,27 @@ cdef class LargeSolver(LinearSolver):
     cdef bint factor(self, Matrix A) except -1 nogil:
         self.n, self.direct_cost = A.rows, 0
         self.is_direct = (
-            self.failures >= 2 or A.rows <= DIRECT_UP_TO
+            self.failures >= MOST_FAILURES or A.rows <= DIRECT_UP_TO
             or not self.multigrid.build(A, self.is_symmetric())
         )
-        return self.direct.factor(A) if self.is_direct else 1
+        return self.direct.factor(A) if self.is_direct else True
 
     cdef bint solve(self, double* b, double rtol) except -1 nogil:
         if not self.is_direct:
-            if self.iterate(b, max(rtol, 1e-12)):
+            if self.iterate(b, max(rtol, LEAST_RTOL)):
                 vectors.copy(self.n, self.solution, b)
-                return 1
+                return True
             self.failures += 1
             if not self.direct.factor(self.A):
-                return 0
+                return False
             self.is_direct = True
         return self.direct.solve(b, rtol)
 
     cdef bint iterate(self, const double* b, double rtol) except -1 nogil:
-        """Return whether the iterations reached `rtol`, or as near to it as rounding lets them."""
+        """Aim at `rtol`, and return whether `solution` meets the larger of that and ACCEPTED_RTOL."""
         cdef double size = vectors.norm(self.n, b), before = size, residual, needed
-        cdef long long limit = 2 * ROUND, spent = 0
+        cdef double accepted = max(rtol, ACCEPTED_RTOL) * size
+        cdef long long limit = FIRST_ROUND, spent = 0
         cdef bint use_cg = self.multigrid.symmetric
         vectors.fill(self.n, 0, self.solution)
         while True:
@@ -54,8 +72,8 @@ cdef class LargeSolver(LinearSolver):
             else:
                 self.gmres.solve(self.map, self.multigrid, self.n, b, self.solution, rtol * size, limit)
             residual = self.cg.residual if use_cg else self.gmres.residual
-            if residual <= max(rtol, 1e-6) * size:  # Newton's next step refines what is left
-                return 1
+            if residual <= accepted:
+                return True
             if use_cg and self.cg.iterations < limit:  # the matrix is not definite
                 use_cg = False
                 vectors.fill(self.n, 0, self.solution)
@@ -64,13 +82,13 @@ cdef class LargeSolver(LinearSolver):
                 self.direct_cost = self.estimate_direct_cost()
             spent += limit
             if residual < before:
-                needed = limit * log(max(rtol, 1e-6) * size / residual) / log(residual / before)
+                needed = limit * log(accepted / residual) / log(residual / before)
             elif use_cg:  # its residual need not fall steadily
                 needed = spent
             else:
-                return 0
-            if spent + needed > min(self.direct_cost / (self.multigrid.work + 2), MOST_ITERATIONS):
-                return 0
+                return False
+            if spent + needed > min(self.direct_cost / (self.multigrid.work + KRYLOV_COST), MOST_ITERATIONS):
+                return False
             before, limit = residual, 2 * limit
 
     cdef bint is_symmetric(self) noexcept nogil:
@@ -87,15 +105,19 @@ cdef class LargeSolver(LinearSolver):
             for k in range(cursor[i] + 1, self.A.indptr[i + 1]):
                 j = indices[k]
                 mirror = cursor[j]
-                if indices[mirror] != i or fabs(values[mirror] - values[k]) > 1e-6 * fabs(values[k]):
+                if indices[mirror] != i or fabs(values[mirror] - values[k]) > ASYMMETRY * fabs(values[k]):
                     return False
                 cursor[j] += 1
         return True
 
     cdef double estimate_direct_cost(self) noexcept nogil:
-        """The widest layer of a breadth-first search is a separator, whose block the factors fill in."""
+        """Return a rough cost of factorising, in products with the matrix.
+
+        The widest layer of a breadth-first search stands for the separator of a nested dissection. The
+        factors fill in its block, so w unknowns take about w^3 operations, against `entries` for a product.
+        """
         cdef Py_ssize_t root, i, k, head = 0, tail = 0, layer_end, widest = 0
-        cdef Py_ssize_t long_row = 100 * self.A.entries // self.n  # an ordering sets such a row aside
+        cdef Py_ssize_t long_row = DENSE_ROW * self.A.entries // self.n
         cdef int* seen = self.marks
         cdef int* queue = self.marks + self.n
         for i in range(self.n):
@@ -111,4 +133,4 @@ cdef class LargeSolver(LinearSolver):
                         for k in range(self.A.indptr[i], self.A.indptr[i + 1]):
                             if not seen[self.A.indices[k]]:
                                 queue[tail], seen[self.A.indices[k]], tail = self.A.indices[k], True, tail + 1
-        return 200 + 3 * <double>widest * widest * widest / self.A.entries
+        return DIRECT_COST + SEPARATOR_COST * <double>widest * widest * widest / self.A.entries

@@ -17,12 +17,12 @@ cdef extern from "linalg/multigrid.h" nogil:
 
 
 cdef enum:
-    MOST_LEVELS = 24
+    MOST_LEVELS = 24  # each is less than half the size of the last
 
 
 cdef class Multigrid(LinearMap):
     cdef Level levels[MOST_LEVELS]
-    cdef int depth
+    cdef readonly int depth  # the number of levels
     cdef bint symmetric, has_bottom
     cdef double work  # of one application, in products with the matrix
     cdef Matrix bottom

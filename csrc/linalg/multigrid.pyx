@@ -1,13 +1,19 @@
 """Algebraic multigrid by aggregation, as a preconditioner.
 
-Each level sums small groups of strongly coupled unknowns. Such coarse problems are crude, so each is
-solved by two Krylov steps that the next level preconditions: Notay's K-cycle.
+Each level sums small groups (aggregates) of strongly coupled unknowns. With P the matrix of zeros and ones
+that says which group holds each unknown, a cycle for A x = b is
+
+    a forward Gauss-Seidel sweep from 0;   x += P inv(P.T A P) P.T (b - A x);   a backward sweep.
+
+Such coarse problems are crude, so each is solved by up to two Krylov steps that the next level
+preconditions: the K-cycle of Notay and Vassilevski (2008). With more than two levels it is not linear in b.
 """
 
 from libc.math cimport fabs
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.matrix cimport DENSE, sparse_product
+from pyqvi._core.base.arrays cimport data, new_vector
+from pyqvi._core.base.matrix cimport DENSE, SPARSE, sparse_product
 
 
 cdef extern from "linalg/multigrid.h" nogil:
@@ -15,9 +21,15 @@ cdef extern from "linalg/multigrid.h" nogil:
     void prolong_and_smooth(const Level* level, const double* b, double* coarse_x, double* x)
 
 
+# All of these were found by trial.
 cdef Py_ssize_t BOTTOM = 80  # a level this small is factorised
-cdef double STRONG = 0.25  # of a row's strongest coupling
+cdef double STRONG = 0.25  # a negative entry is a strong coupling from this share of its row's strongest
 cdef double DOMINANT = 5  # smoothing alone solves a row whose diagonal is this many times the rest
+cdef double MOST_ROWS = 0.45  # a level is visited twice as often as the last, so it must have under half ...
+cdef Py_ssize_t MOST_ENTRIES_PERCENT = 45  # ... of its rows and of its entries
+cdef Py_ssize_t LONGEST_ROW = 1000  # of a coarse matrix, as rows are sorted by insertion
+cdef double ONE_STEP_GAIN = 0.25  # a first Krylov step that leaves this share of the residual is enough
+cdef double CYCLE_COST = 2, VISIT_COST = 3  # of the finest level, and of a coarser, in products with each
 
 
 cdef class Multigrid(LinearMap):
@@ -25,8 +37,19 @@ cdef class Multigrid(LinearMap):
         self.bottom, self.bottom_solver = Matrix(), DenseSolver()
         self.bottom.reserve(DENSE, BOTTOM, BOTTOM, BOTTOM * BOTTOM)
 
+    def __call__(self, Matrix A not None, b, bint symmetric):
+        """Build the levels and return one cycle's solution of A x = b, or None if `build` refuses A."""
+        cdef Py_ssize_t n = A.rows
+        if A.storage != SPARSE or not 0 < n == A.columns or not A.export().diagonal().all():
+            raise ValueError("the matrix must be sparse and square, with no zero on its diagonal")
+        if not self.build(A, symmetric):
+            return None
+        x = new_vector(n)
+        self.apply(data(b, n), data(x, n))
+        return x
+
     cdef bint build(self, Matrix A, bint symmetric) except -1 nogil:
-        """Set up for a sparse A that stores its whole diagonal. Return 0 unless that is positive."""
+        """Set up for a sparse A that stores its whole diagonal. Return False unless that is positive."""
         cdef Py_ssize_t i, k
         cdef Level* level = self.levels
         cdef double visits = 1
@@ -35,24 +58,24 @@ cdef class Multigrid(LinearMap):
             self.pool_size = 0
             self.pool = <char*>self.allocate(self.used + self.used // 4, 1)
             self.pool_size = self.used + self.used // 4
-        self.used, self.symmetric, self.depth, self.work = 0, symmetric, 1, 2
+        self.used, self.symmetric, self.depth, self.work = 0, symmetric, 1, CYCLE_COST
         level.n, level.indptr, level.indices, level.values = A.rows, A.indptr, A.indices, A.values
         if not self.finish_level(level):
-            return 0
+            return False
         while level.n > BOTTOM and self.depth < MOST_LEVELS and self.coarsen(level, level + 1):
             level += 1
             self.depth += 1
             visits *= 2
-            self.work += 3 * visits * level.indptr[level.n] / A.entries
+            self.work += VISIT_COST * visits * level.indptr[level.n] / A.entries
         self.has_bottom = level.n <= BOTTOM
         if self.has_bottom:
-            self.bottom.rows = level.n
+            self.bottom.shrink(level.n, level.n * level.n)
             vectors.fill(level.n * level.n, 0, self.bottom.values)
             for i in range(level.n):
                 for k in range(level.indptr[i], level.indptr[i + 1]):
                     self.bottom.values[i * level.n + level.indices[k]] = level.values[k]
             self.has_bottom = self.bottom_solver.factor(self.bottom)
-        return 1
+        return True
 
     cdef void* take(self, Py_ssize_t count, size_t item_size) except NULL nogil:
         """Return memory that lasts until the next `build`."""
@@ -71,24 +94,27 @@ cdef class Multigrid(LinearMap):
             while level.indices[k] < i:
                 k += 1
             if not level.values[k] > 0:
-                return 0
+                return False
             level.middle[i], level.inverse_diagonal[i] = k, 1 / level.values[k]
-        return 1
+        return True
 
     cdef bint coarsen(self, Level* fine, Level* coarse) except -1 nogil:
         """Make the next level, and return whether it is of use."""
         fine.group = <int*>self.take(fine.n, sizeof(int))
         fine.coarse = find_groups(fine)
-        if 0 < fine.coarse < 0.45 * fine.n and self.sum_groups(fine, coarse) and self.finish_level(coarse):
+        if (
+            0 < fine.coarse < MOST_ROWS * fine.n
+            and self.sum_groups(fine, coarse) and self.finish_level(coarse)
+        ):
             coarse.work = <double*>self.take(6 * (coarse.n + 1), sizeof(double))
-            return 1
+            return True
         fine.coarse = 0
-        return 0
+        return False
 
     cdef bint sum_groups(self, Level* fine, Level* coarse) except -1 nogil:
-        """coarse = P.T @ fine @ P. Return 0 if that has too many entries to be worth its visits."""
+        """coarse = P.T @ fine @ P. Return False if that has too many entries to be worth its visits."""
         cdef Py_ssize_t i, k, member, row, column, start, filled = 0, n = fine.coarse
-        cdef Py_ssize_t most = fine.indptr[fine.n] * 45 // 100
+        cdef Py_ssize_t most = fine.indptr[fine.n] * MOST_ENTRIES_PERCENT // 100
         cdef int* first = <int*>self.take(n + 1, sizeof(int))  # of a group's members, chained by `following`
         cdef int* following = <int*>self.take(fine.n, sizeof(int))
         cdef double* sums = <double*>self.take(n + 1, sizeof(double))
@@ -111,13 +137,13 @@ cdef class Multigrid(LinearMap):
                     filled += seen_in[column] != row
                     seen_in[column] = row
                 member = following[member]
-            if filled > most or filled - start > 1000:
-                return 0
+            if filled > most or filled - start > LONGEST_ROW:
+                return False
             sort(filled - start, coarse.indices + start)
             for k in range(start, filled):
                 coarse.values[k], sums[coarse.indices[k]] = sums[coarse.indices[k]], 0
             coarse.indptr[row + 1] = filled
-        return 1
+        return True
 
     cdef int apply(self, const double* x, double* out) except -1 nogil:
         return self.cycle(0, x, out)
@@ -126,7 +152,8 @@ cdef class Multigrid(LinearMap):
         cdef Level* level = self.levels + depth
         if depth == self.depth - 1 and self.has_bottom:
             vectors.copy(level.n, b, x)
-            return self.bottom_solver.solve(x, 0)
+            self.bottom_solver.solve(x, 0)
+            return 0
         cdef double* coarse_b = level[1].work if level.coarse else NULL
         smooth_and_restrict(level, b, x, coarse_b)
         if level.coarse:
@@ -158,7 +185,7 @@ cdef class Multigrid(LinearMap):
             return 0
         length = vectors.dot(n, test, b) / curvature
         vectors.axpy(n, -length, image, b)
-        if vectors.dot(n, b, b) > size / 16:
+        if vectors.dot(n, b, b) > ONE_STEP_GAIN * ONE_STEP_GAIN * size:
             self.cycle(depth, b, second)
             sparse_product(n, level.indptr, level.indices, level.values, second, second_image)
             overlap = vectors.dot(n, second_test, image) / curvature

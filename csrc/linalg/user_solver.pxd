@@ -8,6 +8,8 @@ cdef class CallableMap(LinearMap):
     cdef str name
     cdef Py_ssize_t n
 
+    cdef int load(self, function, Py_ssize_t n) except -1
+
 
 cdef class CustomSolver(LinearSolver):
     cdef object algebra
@@ -18,6 +20,7 @@ cdef class CustomSolver(LinearSolver):
     cdef GMRES gmres  # None where the user's function is only to be applied
     cdef double* solution
 
+    cdef void use_indices(self, const int* free) noexcept nogil
     cdef object free_indices(self, Py_ssize_t count)
     cdef int restrict_products(
         self, Matrix J, const double* da, const double* db, Py_ssize_t count, Matrix out) except -1 with gil

@@ -15,7 +15,7 @@ from pyqvi._core.box.box_system cimport BoxSystem
 from pyqvi._core.lcp.inner_solve cimport InnerLCP
 from pyqvi._core.lcp.sor cimport ProjectedSOR
 from pyqvi._core.linalg.direct cimport find_bandwidths
-from pyqvi._core.mcp.projected_stepper cimport NaturalLine, Rung
+from pyqvi._core.mcp.projected_stepper cimport NaturalLine, ProjectedStepper
 
 
 cdef extern from "mcp/tridiagonal_step.h" nogil:
@@ -37,7 +37,7 @@ cdef double SWEEP_MARGIN = 0.1, PIVOT_MARGIN = 0.3  # the shares of the toleranc
 cdef double GOOD_STEP = 1e-3  # a step that leaves this share of the linear residual serves as an exact one
 
 
-cdef class ActiveSetNewton(Rung):
+cdef class ActiveSetNewton(ProjectedStepper):
     """The stepper. Its line's direction is the solution of the linearised problem."""
 
     cdef Matrix J
@@ -49,7 +49,7 @@ cdef class ActiveSetNewton(Rung):
     cdef Py_ssize_t bandwidth  # ... this is
 
     def __init__(self, BoxSystem system not None, start, Clock clock not None):
-        Rung.__init__(self, NaturalLine(system), start)
+        ProjectedStepper.__init__(self, NaturalLine(system), start)
         self.J, self.pattern = system.operator.J, -1
         self.linearized = InnerLCP(self.J, self.size, clock, system)
         if self.size >= SHORTCUTS_FROM and system.algebra is None:

@@ -1,31 +1,75 @@
-"""A primal-dual interior-point method for F(x) = push_up - push_down, with each gap times its push near mu.
+"""A primal-dual interior-point method, with the predictor and corrector of Mehrotra (1992).
 
-It follows Mehrotra's predictor and corrector. Eliminating the pushes leaves F'(x) plus a positive diagonal,
-so symmetry and sparsity are kept. The number of steps hardly depends on the active set or on the size.
+Each finite bound has a slack s > 0, which is x - lower or upper - x, and a multiplier z > 0. With E the
+matrix of their signs, so that ds = E dx, the central path is
+
+    F(x) - E.T z = 0,    s z = mu for each bound,    mu -> 0.
+
+The first left side is the infeasibility r. A Newton step that aims at theta r and at the products `target` is
+
+    (F'(x) + E.T diag(z / s) E) dx = (theta - 1) F(x) + E.T (target / s - theta z),
+    dz = (target - z ds) / s - z.
+
+The matrix is F'(x) plus a positive diagonal, so it keeps its symmetry and its sparsity, and one factorisation
+serves two solves. The predictor has target = 0, and after its longest step t the mean product would be
+mu_aff. The corrector has
+
+    target = sigma mu - t ds dz,    with the centring sigma = (mu_aff / mu)^2.
+
+Mehrotra has the cube there, and no t. Also theta = sigma for an affine F, and else 0. Products and norms are
+taken in the system's scales. The number of steps hardly depends on the active set or on the size.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.box.newton_system cimport NewtonSystem
-from pyqvi._core.mcp.projected_stepper cimport NaturalLine, Rung
+from pyqvi._core.mcp.projected_stepper cimport NaturalLine, ProjectedStepper
 from pyqvi._core.base.stepper cimport PAUSED, RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
 
-cdef double TO_BOUNDARY = 0.995
-cdef int RESTARTS = 3
+cdef double TINY = 1e-300  # keeps the longest step finite where no bound limits it
+
+# The start, in the system's scales. These and all below were found by trial.
+cdef double FIRST_DISTANCE = 1  # of x from its bounds; for an affine F it is then ...
+cdef double AFFINE_DISTANCE = 3  # ... this times the size of F, as the path is direct from beyond a solution
+cdef double MOST_MARGIN = 0.25  # of the width of the box, where that is less
+cdef double LEAST_SIZE = 1e-8  # of a first slack, and of F, so that mu is positive
+
+# The step.
+cdef double TO_BOUNDARY = 0.995  # the share of the way to s = 0 or z = 0 that a step may go
+cdef double MOST_MU_RATIO = 0.9  # mu_aff / mu counts up to this, so that every step aims at a lower mu
+cdef double LEAST_AFFINE_SIGMA = 1e-4, LEAST_SIGMA = 0.05  # a nonlinear F needs more centring
+cdef double SHORTEST_CORRECTED = 0.1  # a shorter step gives way to one with no second-order term ...
+cdef double FALLBACK_SIGMA = 0.3, SHORTEST = 1e-8  # ... and at least this centring, which may be this short
+cdef double ERROR_GROWTH = 2  # the most that one step may raise the error of a nonlinear F
+cdef double FIRST_SHIFT = 1e-14, SHIFT_GROWTH = 1e4  # of the diagonal, until the matrix can be factorised
+cdef double LINEAR_RTOL = 1e-6  # all that an iterative solver need reach
+cdef double LEAST_GAIN = 0.9  # the error must fall by this factor ...
+cdef Py_ssize_t PATIENCE = 12  # ... within this many steps
+
+# An affine problem restarts from further out if its steps are short while it is still infeasible.
+cdef double SHORT_GAIN = 0.15  # a step is short if it removes less of the infeasibility
+cdef int SHORT_STEPS = 2  # in a row
+cdef double FEASIBLE_SHARE = 1e-4  # of the first infeasibility; below it the start was far enough out
+cdef double RESTART_GROWTH = 30  # the new distance is this times the predictor's, which counts up to as much
+cdef int MOST_RESTARTS = 3  # an infeasible problem would restart for ever
+
+# The pauses for a crossover to pivoting.
+cdef double FIRST_CROSSOVER = 1e-7, NEXT_CROSSOVER = 1e-3  # the fall of mu before the first, and between two
+cdef Py_ssize_t STEADY_CHANGES = 2  # pivots soon mend a guess of the active set that changes no more
 
 
 cdef struct Bound:
     Py_ssize_t index
     double sign  # 1 for a lower bound, -1 for an upper one
-    double gap, push, gap_step, push_step
-    double target  # for gap * push
-    bint binds
+    double s, z, ds, dz
+    double target  # for s z
+    bint is_active  # by the last guess
 
 
-cdef class InteriorPointStepper(Rung):
-    """With `crossover`, it pauses by giving up whenever its guess of the active set has become steady."""
+cdef class InteriorPointStepper(ProjectedStepper):
+    """With `crossover`, it returns PAUSED whenever mu is low and its guess of the active set is steady."""
 
     cdef NewtonSystem linear
     cdef Bound* bounds
@@ -33,15 +77,16 @@ cdef class InteriorPointStepper(Rung):
     cdef double* da
     cdef double* db
     cdef double* rhs
-    cdef double mu, crossover_mu, depth, kept
-    cdef double infeasibility  # the share of the first imbalance that is left, if F is affine
+    cdef double mu, crossover_mu, theta
+    cdef double distance  # of the start from its bounds
+    cdef double share_left  # of the first infeasibility, if F is affine
     cdef int short_steps, restarts
     cdef bint crossover
 
     def __init__(self, BoxSystem system not None, start, Clock clock not None, bint crossover=False):
         if system.x_scale == NULL:
             raise ValueError("the system's scales must be set first")
-        Rung.__init__(self, NaturalLine(system), start)
+        ProjectedStepper.__init__(self, NaturalLine(system), start)
         cdef Py_ssize_t i, n = self.size
         cdef int sign
         self.linear, self.crossover = NewtonSystem(system, clock), crossover
@@ -55,40 +100,40 @@ cdef class InteriorPointStepper(Rung):
                     self.count += 1
 
     cdef Outcome begin(self) except RAISED nogil:
-        self.depth = 1
-        if self.center() != RUNNING:
+        self.distance = FIRST_DISTANCE
+        if self.start_inside() != RUNNING:
             return UNDEFINED
-        if self.system.operator.affine:  # the path is direct from beyond the solution, as F suggests it
-            self.depth = 3 * self.largest(self.line.here.F, self.system.F_scale)
-            return self.center()
+        if self.system.operator.affine:
+            self.distance = AFFINE_DISTANCE * self.largest(self.line.here.F, self.system.F_scale)
+            return self.start_inside()
         return RUNNING
 
-    cdef Outcome center(self) except RAISED nogil:
-        """Move `depth` inside, in the system's scales, and give every bound a push of the size of F."""
+    cdef Outcome start_inside(self) except RAISED nogil:
+        """Move x `distance` inside the box. Each z gets the size of F, or less if its bound is far."""
         cdef Py_ssize_t i, k
         cdef Bound* bound
-        cdef double margin, force
+        cdef double margin, F_size
         cdef const double* lower = self.system.lower
         cdef const double* upper = self.system.upper
         for i in range(self.size):
-            margin = min(self.depth / self.system.x_scale[i], (upper[i] - lower[i]) / 4)
+            margin = min(self.distance / self.system.x_scale[i], MOST_MARGIN * (upper[i] - lower[i]))
             self.x[i] = vectors.clamp(self.x[i], lower[i] + margin, upper[i] - margin)
-        if Rung.begin(self) != RUNNING:
+        if ProjectedStepper.begin(self) != RUNNING:
             return UNDEFINED
-        force = self.largest(self.line.here.F, self.system.F_scale)
+        F_size = self.largest(self.line.here.F, self.system.F_scale)
         for k in range(self.count):
             bound, i = self.bounds + k, self.bounds[k].index
-            bound.gap = self.x[i] - lower[i] if bound.sign > 0 else upper[i] - self.x[i]
-            bound.gap = max(bound.gap, 1e-8 / self.system.x_scale[i])
-            bound.push = force / self.system.F_scale[i]
-            bound.push /= max(bound.gap * self.system.x_scale[i] / self.depth, 1.0)
-        self.mu = self.mean_product(0)
-        self.crossover_mu, self.short_steps, self.infeasibility = 1e-7 * self.mu, 0, 1
+            bound.s = self.x[i] - lower[i] if bound.sign > 0 else upper[i] - self.x[i]
+            bound.s = max(bound.s, LEAST_SIZE / self.system.x_scale[i])
+            bound.z = F_size / self.system.F_scale[i]
+            bound.z /= max(bound.s * self.system.x_scale[i] / self.distance, 1.0)
+        self.mu = self.mu_after(0)
+        self.crossover_mu, self.short_steps, self.share_left = FIRST_CROSSOVER * self.mu, 0, 1
         return RUNNING
 
     cdef double largest(self, const double* values, const double* scale) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double largest = 1e-8
+        cdef double largest = LEAST_SIZE
         for i in range(self.size):
             largest = max(largest, self.db[i] * fabs(values[i]) * scale[i])
         return largest
@@ -96,130 +141,143 @@ cdef class InteriorPointStepper(Rung):
     cdef inline double weight(self, Py_ssize_t i) noexcept nogil:
         return self.system.x_scale[i] * self.system.F_scale[i]
 
-    cdef double mean_product(self, double length) noexcept nogil:
-        """Return the mean of gap * push after a step of this length."""
+    cdef double mu_after(self, double length) noexcept nogil:
+        """Return the mean of s z after a step of this length."""
         cdef Py_ssize_t k
         cdef Bound* b
         cdef double total = 0
         for k in range(self.count):
             b = self.bounds + k
-            total += (b.gap + length * b.gap_step) * (b.push + length * b.push_step) * self.weight(b.index)
+            total += (b.s + length * b.ds) * (b.z + length * b.dz) * self.weight(b.index)
         return total / max(self.count, 1)
 
-    cdef double imbalance(self, const double* F, double length) noexcept nogil:
-        """Return the scaled norm of F less the pushes, after a step of this length."""
+    cdef double infeasibility(self, const double* F, double length) noexcept nogil:
+        """Return the scaled norm of F - E.T z, after a step of this length."""
         cdef Py_ssize_t i, k
         cdef Bound* bound
         vectors.copy(self.size, F, self.rhs)
         for k in range(self.count):
             bound = self.bounds + k
-            self.rhs[bound.index] -= bound.sign * (bound.push + length * bound.push_step)
+            self.rhs[bound.index] -= bound.sign * (bound.z + length * bound.dz)
         for i in range(self.size):
             self.rhs[i] *= self.db[i] * self.system.F_scale[i]
         return vectors.norm(self.size, self.rhs)
 
+    cdef double error(self, const double* F, double length, double mu) noexcept nogil:
+        """Return the measure of progress: the infeasibility, plus the norm of products that all equal mu."""
+        return self.infeasibility(F, length) + sqrt(<double>self.count) * mu
+
     cdef bint factor(self) except -1 nogil:
         """Factorise, adding as little to the diagonal as makes that possible."""
         cdef Py_ssize_t i, k
-        cdef double shift = 1e-14
+        cdef double shift = FIRST_SHIFT
         while shift < 1:
             for i in range(self.size):
                 self.da[i] = shift * self.system.x_scale[i] / self.system.F_scale[i] if self.db[i] else 1
             for k in range(self.count):
-                self.da[self.bounds[k].index] += self.bounds[k].push / self.bounds[k].gap
+                self.da[self.bounds[k].index] += self.bounds[k].z / self.bounds[k].s
             if self.linear.factor(self.system.operator.J, self.da, self.db):
-                return 1
-            shift *= 1e4
-        return 0
+                return True
+            shift *= SHIFT_GROWTH
+        return False
 
-    cdef double aim(self, double kept) except -1 nogil:
-        """Find the step towards the bounds' targets that leaves the share `kept` of the imbalance.
+    cdef double find_direction(self, double theta) except -1 nogil:
+        """Find dx, ds and dz for the bounds' targets and this theta.
 
-        Return how far it may go, or 0 if there is none.
+        Return the step length at which an s or a z reaches zero, or 0 if the solve failed.
         """
         cdef Py_ssize_t i, k
         cdef Bound* bound
-        cdef double steepest = 1e-300
+        cdef double steepest = TINY
         for i in range(self.size):
-            self.rhs[i] = (kept - 1) * self.db[i] * self.line.here.F[i]
+            self.rhs[i] = (theta - 1) * self.db[i] * self.line.here.F[i]
         for k in range(self.count):
             bound = self.bounds + k
-            self.rhs[bound.index] += bound.sign * (bound.target / bound.gap - kept * bound.push)
-        if not self.linear.solve(self.rhs, self.line.direction, 1e-6):
+            self.rhs[bound.index] += bound.sign * (bound.target / bound.s - theta * bound.z)
+        if not self.linear.solve(self.rhs, self.line.direction, LINEAR_RTOL):
             return 0
         for k in range(self.count):
             bound = self.bounds + k
-            bound.gap_step = bound.sign * self.line.direction[bound.index]
-            bound.push_step = (bound.target - bound.push * bound.gap_step) / bound.gap - bound.push
-            steepest = max(steepest, -bound.gap_step / bound.gap, -bound.push_step / bound.push)
+            bound.ds = bound.sign * self.line.direction[bound.index]
+            bound.dz = (bound.target - bound.z * bound.ds) / bound.s - bound.z
+            steepest = max(steepest, -bound.ds / bound.s, -bound.dz / bound.z)
         return 1 / steepest
 
-    cdef double retarget(self, double goal, double curvature) except -1 nogil:
-        """Aim every product at `goal`, less a share of the last step's second-order error."""
+    cdef double newton_step(self, double goal, double correction) except -1 nogil:
+        """Aim each s z at `goal`, less `correction` times the last ds dz. Return the length to try."""
         cdef Py_ssize_t k
         cdef Bound* bound
         for k in range(self.count):
             bound = self.bounds + k
-            bound.target = goal / self.weight(bound.index) - curvature * bound.gap_step * bound.push_step
-        # If the imbalance fell faster than mu, x would run off wherever the solutions are unbounded.
-        self.kept = goal / self.mu if self.system.operator.affine and goal else 0
-        return min(TO_BOUNDARY * self.aim(self.kept), 1.0)
+            bound.target = goal / self.weight(bound.index) - correction * bound.ds * bound.dz
+        # If the infeasibility fell faster than mu, x would run off wherever the solutions are unbounded.
+        self.theta = goal / self.mu if self.system.operator.affine and goal else 0
+        return min(TO_BOUNDARY * self.find_direction(self.theta), 1.0)
 
     cdef Outcome step(self) except RAISED nogil:
-        cdef double length, centering, reach, error = self.imbalance(self.line.here.F, 0)
-        cdef double spread = sqrt(<double>self.count)
+        cdef double length, sigma, error = self.error(self.line.here.F, 0, self.mu)
         if self.crossover and self.is_steady() and self.mu < self.crossover_mu:
-            self.crossover_mu = 1e-3 * self.mu
+            self.crossover_mu = NEXT_CROSSOVER * self.mu
             return self.give_up(PAUSED, "the active set is steady")
-        if self.is_idle(error + spread * self.mu, 0.9, 12):
+        if self.is_idle(error, LEAST_GAIN, PATIENCE):
             return self.give_up(STALLED, "the interior path makes no headway")
         if not self.linearize():
             return self.give_up(UNDEFINED, "the Jacobian is undefined")
-        length = self.retarget(0, 0) if self.factor() else 0
-        if self.system.operator.affine and self.short_steps >= 2 and self.infeasibility > 1e-4:
-            reach = self.largest(self.line.direction, self.system.x_scale)
-            if self.restarts < RESTARTS and reach > self.depth:  # the solution lies further out still
-                self.depth, self.restarts = 30 * min(reach, 30 * self.depth), self.restarts + 1
-                return self.center()
+        length = self.newton_step(0, 0) if self.factor() else 0  # the predictor
+        if self.moves_start_out():
+            return self.start_inside()
         if length > 0 and self.count > 0:
-            centering = min(self.mean_product(length) / self.mu, 0.9) ** 2
-            centering = max(centering, 1e-4 if self.system.operator.affine else 0.05)
-            length = self.retarget(centering * self.mu, length)
-            if not self.search(length, 0.1, error + spread * self.mu):
-                length = self.retarget(max(centering, 0.3) * self.mu, 0)
-            else:
+            sigma = min(self.mu_after(length) / self.mu, MOST_MU_RATIO) ** 2
+            sigma = max(sigma, LEAST_AFFINE_SIGMA if self.system.operator.affine else LEAST_SIGMA)
+            length = self.newton_step(sigma * self.mu, length)  # the corrector
+            if self.search(length, SHORTEST_CORRECTED, error):
                 return RUNNING
-        if not self.search(length, 1e-8, error + spread * self.mu):
+            length = self.newton_step(max(sigma, FALLBACK_SIGMA) * self.mu, 0)
+        if not self.search(length, SHORTEST, error):
             return self.give_up(STALLED, "no interior step lowers the error")
         return RUNNING
 
+    cdef bint moves_start_out(self) noexcept nogil:
+        """Raise `distance` if the predictor points to a solution further out, and return whether it did."""
+        if not (
+            self.system.operator.affine and self.short_steps >= SHORT_STEPS
+            and self.share_left > FEASIBLE_SHARE and self.restarts < MOST_RESTARTS
+        ):
+            return False
+        cdef double reach = self.largest(self.line.direction, self.system.x_scale)
+        if not reach > self.distance:
+            return False
+        self.distance = RESTART_GROWTH * min(reach, RESTART_GROWTH * self.distance)
+        self.restarts += 1
+        return True
+
     cdef bint search(self, double length, double shortest, double error) except -1 nogil:
-        """Take the longest step that keeps the error within bounds, and return whether there was one."""
+        """Halve the step until F is defined and the error within bounds. Return whether one was taken."""
         cdef Py_ssize_t k
-        cdef double mu, gain, allowed = INFINITY if self.system.operator.affine else 2 * error
+        cdef double mu, gain, allowed = INFINITY if self.system.operator.affine else ERROR_GROWTH * error
         while length >= shortest:
-            mu = self.mean_product(length)
+            mu = self.mu_after(length)
             if self.line.value(length) < INFINITY:
-                if self.imbalance(self.line.trial.F, length) + sqrt(<double>self.count) * mu < allowed:
+                if self.error(self.line.trial.F, length, mu) < allowed:
                     for k in range(self.count):
-                        self.bounds[k].gap += length * self.bounds[k].gap_step
-                        self.bounds[k].push += length * self.bounds[k].push_step
-                    gain = length * (1 - self.kept)
-                    self.mu, self.infeasibility = mu, self.infeasibility * (1 - gain)
-                    self.short_steps = self.short_steps + 1 if gain < 0.15 else 0
+                        self.bounds[k].s += length * self.bounds[k].ds
+                        self.bounds[k].z += length * self.bounds[k].dz
+                    gain = length * (1 - self.theta)
+                    self.mu, self.share_left = mu, self.share_left * (1 - gain)
+                    self.short_steps = self.short_steps + 1 if gain < SHORT_GAIN else 0
                     self.accept()
-                    return 1
+                    return True
             length /= 2
-        return 0
+        return False
 
     cdef bint is_steady(self) noexcept nogil:
-        """Guess that a bound binds where its push exceeds its gap. Return whether few guesses changed."""
+        """Guess that a bound is active where z exceeds s. Return whether few guesses changed."""
         cdef Py_ssize_t i, k, changes = 0
         cdef Bound* bound
-        cdef bint binds
+        cdef bint is_active
         for k in range(self.count):
             bound, i = self.bounds + k, self.bounds[k].index
-            binds = bound.gap * self.system.x_scale[i] < bound.push * self.system.F_scale[i]
-            changes += binds != bound.binds
-            bound.binds = binds
-        return changes <= 2
+            is_active = bound.s * self.system.x_scale[i] < bound.z * self.system.F_scale[i]
+            changes += is_active != bound.is_active
+            bound.is_active = is_active
+        return changes <= STEADY_CHANGES

@@ -5,9 +5,10 @@ cdef class NaturalLine(MeritLine):
     pass
 
 
-cdef class Rung(MeritStepper):
+cdef class ProjectedStepper(MeritStepper):
     cdef double lowest_merit, previous_residual
     cdef Py_ssize_t idle, polished
 
     cdef bint linearize(self) except -1 nogil
+    cdef bint linearize_nearby(self) except -1 nogil
     cdef bint is_idle(self, double merit, double gain, Py_ssize_t patience) noexcept nogil

@@ -5,7 +5,7 @@
 #include "base/simd.h"
 
 #define OVERSHOOT (1 + 1e-15) /* of a step to a bound, so that the projection lands exactly on it */
-#define LARGEST_MULTIPLIER 10 /* an elimination with larger ones needs row exchanges */
+#define LARGEST_MULTIPLIER 10 /* an elimination with larger ones needs row interchanges */
 
 /* Guess the active set and eliminate in one pass, then substitute back. There is no pivoting, so return 0 unless
  * the diagonal is positive and the multipliers modest, as they are for a diagonally dominant matrix. */

@@ -49,7 +49,7 @@ cdef class BacktrackingRule(StepRule):
         contradicts f, and must not stand in for it.
         """
         if ray.drowned and ray.t < 1 and ray.trial_slope < (1 - 1e-3 * self.rule.most_cut) * ray.slope:
-            return 0
+            return False
         return ray.differentiate()
 
     cdef bint find(self, Ray ray, Direction direction, double guess) except -1 nogil:
@@ -58,9 +58,9 @@ cdef class BacktrackingRule(StepRule):
         while True:
             t = backtrack(ray, self.rule, t, 0, ray.slope, self.allowance)
             if t == 0 or ray.stands_still():
-                return 0
+                return False
             if self.admits(ray, direction):
-                return 1
+                return True
             t *= self.rule.most_cut
 
     cdef int learn(self, Ray ray) except -1 nogil:

@@ -70,11 +70,11 @@ cdef class Bracketing(StepRule):
         for _ in range(MAX_TRIALS):
             verdict = self.judge(ray) if ray.move(t) else TOO_LONG
             if verdict == ACCEPTABLE and ray.differentiate():
-                return 1
+                return True
             if verdict == TOO_SHORT:
                 near_edge += high.t < INFINITY and high.change == INFINITY
                 if (near_edge == TRIALS_NEAR_EDGE or ray.trial_f < ray.bottom) and ray.differentiate():
-                    return 1
+                    return True
                 before, low = low, Point(t, ray.change, ray.trial_slope)
                 low_is_visible = ray.change < 0 and not ray.drowned
             else:
@@ -88,7 +88,7 @@ cdef class Bracketing(StepRule):
                 last_width, width = width, high.t - low.t
         # Rounding or a kink hides the acceptable steps. The next best visibly lowers f, or halves the slope.
         if not (low_is_visible or low.slope > ray.slope / 2):
-            return 0
+            return False
         return (ray.t == low.t or ray.move(low.t)) and ray.differentiate()
 
 

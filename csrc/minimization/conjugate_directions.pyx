@@ -128,7 +128,7 @@ cdef class ConjugateDirection(Direction):
             return Direction.choose(self, ray)
         self.age += 1
         vectors.combine(self.n, -1, ray.g, self.beta, ray.d, ray.d)
-        return 1
+        return True
 
     cdef int learn(self, Ray ray) except -1 nogil:
         self.beta = self.next_beta(ray)

@@ -113,7 +113,7 @@ cdef class Descent(Stepper):
         if fraction != 1 and not (self.ray.move(fraction * t) and self.ray.differentiate()):
             self.ray.move(t)
             self.ray.differentiate()
-        return 0
+        return False
 
     cdef int arrive(self) except -1 nogil:
         """Measure a new iterate, and rank it by f, or by the gradient where f differs only by noise."""

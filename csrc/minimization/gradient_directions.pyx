@@ -12,9 +12,9 @@ cdef class Direction(Workspace):
         self.n = n
 
     cdef bint choose(self, Ray ray) except -1 nogil:
-        """Set `ray.d`. Return 0 if a derivative that it needs is undefined."""
+        """Set `ray.d`. Return False if a derivative that it needs is undefined."""
         vectors.scale(self.n, -1, ray.g, ray.d)
-        return 1
+        return True
 
     cdef int learn(self, Ray ray) except -1 nogil:
         """Take note of the step to the ray's trial point, which is about to become the iterate."""
@@ -42,7 +42,7 @@ cdef class ScaledGradient(Direction):
 
     cdef bint choose(self, Ray ray) except -1 nogil:
         vectors.scale(self.n, -1 / self.curvature if self.informed else -1, ray.g, ray.d)
-        return 1
+        return True
 
     cdef int learn(self, Ray ray) except -1 nogil:
         self.curvature = self.bend(ray) / (ray.t * vectors.dot(self.n, ray.d, ray.d))

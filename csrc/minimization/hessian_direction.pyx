@@ -6,7 +6,7 @@ from pyqvi._core.base cimport vectors
 from pyqvi._core.minimization.gradient_directions cimport Direction
 from pyqvi._core.linalg.krylov cimport ConjugateGradients
 from pyqvi._core.box.newton_system cimport NewtonMap, NewtonSystem
-from pyqvi._core.base.matrix cimport ACTION, Matrix
+from pyqvi._core.base.matrix cimport MATRIX_FREE, Matrix
 from pyqvi._core.minimization.objective cimport Objective
 from pyqvi._core.minimization.ray cimport Ray
 from pyqvi._core.base.stepper cimport Clock
@@ -49,7 +49,7 @@ cdef class NewtonDirection(Direction):
         cdef double shift = 0
         cdef double least = max(1e-3 * vectors.max_norm(self.n, ray.g) / ray.reach(), self.last_shift / 16)
         if not ray.objective.linearize(ray.x, ray.g):
-            return 0
+            return False
         self.G.get_diagonal(self.rhs)
         for i in range(self.n):
             shift = max(shift, -2 * self.rhs[i])
@@ -58,13 +58,13 @@ cdef class NewtonDirection(Direction):
             ray.clock.poll()
             if self.solve(shift, ray.d) and -INFINITY < vectors.dot(self.n, ray.g, ray.d) < 0:
                 self.last_shift = shift
-                return 1
+                return True
             shift = max(SHIFT_GROWTH * shift, least)
-        return 0
+        return False
 
     cdef bint solve(self, double shift, double* d) except -1 nogil:
-        """Return 0 if the shifted matrix proves not to be positive definite, else 1."""
-        cdef bint by_products = self.G.storage == ACTION
+        """Return False if the shifted matrix proves not to be positive definite."""
+        cdef bint by_products = self.G.storage == MATRIX_FREE
         cdef double size = vectors.norm(self.n, self.rhs)
         cdef double forcing = min(0.1, sqrt(size)) if by_products else 1e-12
         cdef long long limit = 2 * self.n + 10 if by_products else min(self.n + 1, PROBES)
@@ -72,7 +72,7 @@ cdef class NewtonDirection(Direction):
         vectors.fill(self.n, 0, d)
         if not self.krylov.solve(self.shifted, None, self.n, self.rhs, d, forcing * size, limit):
             if self.krylov.iterations < limit:
-                return 0
+                return False
         return by_products or (
             self.system.factor(self.G, self.shifts, self.ones) and self.system.solve(self.rhs, d, 1e-10)
         )

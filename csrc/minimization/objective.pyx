@@ -72,7 +72,7 @@ cdef class Objective(DifferencedOperator):
     cdef bint undefined(self, Operator part) except -1 nogil:
         with gil:
             self.error = part.error
-        return 0
+        return False
 
 
 cdef class PairedObjective(Objective):
@@ -127,7 +127,7 @@ cdef class DifferencedObjective(Objective):
         vectors.fill(self.n, NAN, F)
         for j in range(self.n):
             if not self.partial(j, &F[j]):
-                return 0
+                return False
         return vectors.all_finite(self.n, F)
 
     cdef bint partial(self, Py_ssize_t j, double* out) except -1 nogil:

@@ -57,14 +57,14 @@ cdef class Ray(Line):
     cdef bint differentiate(self) except -1 nogil:
         """Get the gradient and the slope at the trial point, and return whether they are defined."""
         if isfinite(self.trial_slope):
-            return 1
+            return True
         if self.has_gradient or self.objective.evaluate(self.trial_x, self.trial_g):
             self.has_gradient = True
             self.trial_slope = vectors.dot(self.n, self.trial_g, self.d)
             if isfinite(self.trial_slope):
-                return 1
+                return True
         self.change, self.trial_slope, self.met_undefined = INFINITY, NAN, True
-        return 0
+        return False
 
     cdef bint stands_still(self) noexcept nogil:
         """Return whether the step is too short to change x."""
@@ -86,13 +86,13 @@ cdef class Ray(Line):
         for k in range(NOISE_SAMPLES):
             vectors.combine(self.n, 1, self.x, k * spacing, self.d, self.trial_x)
             if self.objective.sample(self.trial_x, &f[k], self.trial_g) == NOTHING:
-                return 0
+                return False
         for order in range(1, NOISE_ORDER + 1):
             for k in range(NOISE_SAMPLES - order):
                 f[k] = f[k + 1] - f[k]
         # The differences magnify noise about thirty times, which leaves a margin.
         cdef double found = vectors.max_norm(NOISE_SAMPLES - NOISE_ORDER, f)
         if not 2 * self.noise() < found < INFINITY:
-            return 0
+            return False
         self.measured_noise = found
-        return 1
+        return True

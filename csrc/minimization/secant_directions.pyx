@@ -52,7 +52,7 @@ cdef class DenseSecant(Direction):
             return Direction.choose(self, ray)
         dense_product(self.n, self.n, self.H, ray.g, ray.d)
         vectors.scale(self.n, -1, ray.d, ray.d)
-        return 1
+        return True
 
     cdef int learn(self, Ray ray) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
@@ -129,7 +129,7 @@ cdef class LimitedSecant(Direction):
             weight = self.weights[age] - product / self.sy[self.place(age)]
             product = combine_dot(n, 1, ray.d, weight, self.s(age), NULL, ray.d, self.y(age - 1))
         vectors.axpy(n, self.weights[0] - product / self.sy[self.newest], self.s(0), ray.d)
-        return 1
+        return True
 
     cdef int learn(self, Ray ray) except -1 nogil:
         if not self.informed:

@@ -96,8 +96,8 @@ cdef class PseudoGradient(Operator):
             for player in range(len(self.costs)):
                 if not self.differentiate(player, x, F + self.starts[player]):
                     vectors.fill(self.n - self.starts[player], NAN, F + self.starts[player])
-                    return 0
-        return 1
+                    return False
+        return True
 
     cdef bint differentiate(self, Py_ssize_t player, const double* x, double* out) except -1:
         cdef Operator function = self.gradients[player]
@@ -124,7 +124,7 @@ cdef class PseudoGradient(Operator):
         self.njev += 1
         if F == NULL:
             if not self.evaluate(x, self.fresh_F):
-                return 0
+                return False
             F = self.fresh_F
         if self.J.entries != n * n:
             self.J.reserve(DENSE, n, n, n * n)
@@ -147,9 +147,9 @@ cdef class PseudoGradient(Operator):
     cdef bint copy_rows(self, Py_ssize_t player, const double* x, const double* F) except -1:
         cdef Operator gradient = self.gradients[player]
         if not gradient.linearize(x, F + self.starts[player]):
-            return 0
+            return False
         gradient.J.get_dense(self.J.values + self.starts[player] * self.n)
-        return 1
+        return True
 
     cdef bint foretold(self, Py_ssize_t player, const double* F) noexcept:
         """Return whether a player's rows of the Jacobian explain what the last move did to the gradient."""

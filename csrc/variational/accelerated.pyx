@@ -42,7 +42,7 @@ cdef class AcceleratedStepper(FixedPointStepper):
         """Move x into the set where that is cheap, and else into the bounds."""
         if self.projector.moves or self.projector.remembers:
             vectors.clip(self.n, x, self.lower, self.upper, x)
-            return 1
+            return True
         vectors.copy(self.n, x, self.work)
         return self.projector.project(self.work, x)
 

@@ -122,11 +122,11 @@ cdef class FixedPointStepper(Stepper):
 
     cdef bint measure(self) except -1 nogil:
         if not self.projector.get_errors(self.x, self.F, self.work):
-            return 0
+            return False
         self.residual = vectors.max_norm(self.n, self.work)
         if self.size > self.n:
             vectors.copy(self.size - self.n, self.projector.multipliers, self.x + self.n)
-        return 1
+        return True
 
     cdef Outcome undefined(self) except RAISED with gil:
         self.last_words = (self.projector.complaint or "F is not finite where the method needs it").encode()
@@ -155,7 +155,7 @@ cdef class StagedStepper(FixedPointStepper):
 
     cdef bint stage(self, const double* u, const double* Fu, double weight) except -1 nogil:
         if not self.descend(u, self.alpha, Fu, self.trial):
-            return 0
+            return False
         if weight != 1:
             vectors.combine(self.n, 1 - weight, self.x, weight, self.trial, self.trial)
         return self.visit(self.trial, self.trial_F)

@@ -96,10 +96,10 @@ cdef class ImplicitProjectionStepper(ImplicitStepper):
         cdef Py_ssize_t i
         cdef double tau = self.tau.value
         if not self.descend(u, self.alpha, Fu, G):
-            return 0
+            return False
         for i in range(self.n):
             G[i] = (u[i] - self.x[i] + tau * (u[i] - G[i])) / (1 + tau)
-        return 1
+        return True
 
     cdef bint follow(self, double length) except -1 nogil:
         vectors.combine(self.n, 1, self.trial, -length, self.G, self.ahead)
@@ -126,7 +126,7 @@ cdef class ProximalStepper(ImplicitStepper):
         cdef Py_ssize_t i
         for i in range(self.n):
             G[i] = self.alpha * Fu[i] + (u[i] - self.x[i])
-        return 1
+        return True
 
     cdef bint follow(self, double length) except -1 nogil:
         return self.descend(self.trial, length, self.G, self.ahead) and self.operator.evaluate(

@@ -86,16 +86,16 @@ cdef class PolyhedronProjector(Projector):
         if reach == INFINITY:
             return self.complain("the point to project is not finite")
         if not (self.ready or self.activate_equalities()):
-            return 0
+            return False
         self.resume(z, out)
         for _ in range(100 * (self.A.rows + 1)):
             row = self.most_violated(out, reach)
             if row < 0:
                 self.settle(out)
                 vectors.clip(self.n, out, self.lower, self.upper, out)
-                return 1
+                return True
             if not self.enforce(row, out):
-                return 0
+                return False
         return self.complain("rounding errors keep the projection onto the polyhedron from ending")
 
     cdef bint activate_equalities(self) except -1 nogil:
@@ -109,7 +109,7 @@ cdef class PolyhedronProjector(Projector):
             elif self.disagreement(row) != 0:
                 return self.complain("the set is empty: its equations contradict each other")
         self.ready = True
-        return 1
+        return True
 
     cdef int resume(self, const double* z, double* y) except -1 nogil:
         """Project onto the rows that were active last time, less those that now pull the wrong way."""
@@ -157,7 +157,7 @@ cdef class PolyhedronProjector(Projector):
         return worst
 
     cdef bint enforce(self, Py_ssize_t row, double* y) except -1 nogil:
-        """Raise the multiplier of a violated row until it holds. Return 0 if it never can."""
+        """Raise the multiplier of a violated row until it holds. Return False if it never can."""
         cdef Py_ssize_t j, leaving
         cdef double distance, length, weight = 0
         while True:
@@ -166,7 +166,7 @@ cdef class PolyhedronProjector(Projector):
                 length = max(self.excess(row, y), 0.0) / (distance * distance)
             elif weight == 0 and self.disagreement(row) <= 0:
                 self.state[row] = IMPLIED
-                return 1
+                return True
             else:
                 length = INFINITY
             leaving = -1
@@ -182,7 +182,7 @@ cdef class PolyhedronProjector(Projector):
             weight += length
             if leaving < 0:
                 self.add(row, distance, weight)
-                return 1
+                return True
             self.drop(leaving)
             self.forget_implied()
 

@@ -18,7 +18,7 @@ cdef class Projector(Workspace):
 
     cdef bint complain(self, str complaint) except -1 with gil:
         self.complaint = complaint
-        return 0
+        return False
 
     cpdef watch(self, Clock clock):
         """Let this clock end a long projection."""
@@ -26,7 +26,7 @@ cdef class Projector(Workspace):
 
     cdef bint move(self, const double* x) except -1 nogil:
         """Become C(x)."""
-        return 1
+        return True
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         with gil:
@@ -39,10 +39,10 @@ cdef class Projector(Workspace):
         for i in range(self.n):
             z[i] = x[i] - F[i]
         if not self.project(z, out):
-            return 0
+            return False
         for i in range(self.n):
             out[i] = x[i] - out[i] + (F[i] - (x[i] - z[i]) if fabs(F[i]) < fabs(x[i]) else 0)
-        return 1
+        return True
 
     def __call__(self, z, x=None):
         """Return the projection of z onto C(x), or None if there is none. Without x the set stays put."""
@@ -106,7 +106,7 @@ cdef class BoxProjector(Projector):
         cdef Py_ssize_t i
         cdef double low, high
         if not self.moves:
-            return 1
+            return True
         if self.floor is not None:
             self.floor.evaluate(x, self.lower)
         if self.ceiling is not None:
@@ -119,17 +119,17 @@ cdef class BoxProjector(Projector):
                     return self.complain(
                         f"the moving set is {fault} at x: lower[{i}] = {low:g}, upper[{i}] = {high:g}"
                     )
-        return 1
+        return True
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         vectors.clip(self.n, z, self.lower, self.upper, out)
-        return 1
+        return True
 
     cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = vectors.clamp(F[i], x[i] - self.upper[i], x[i] - self.lower[i])
-        return 1
+        return True
 
 
 cdef class BallProjector(Projector):
@@ -142,7 +142,7 @@ cdef class BallProjector(Projector):
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_ball(self.n, z, self.center, self.radius, out)
-        return 1
+        return True
 
 
 cdef class HalfSpaceProjector(Projector):
@@ -155,7 +155,7 @@ cdef class HalfSpaceProjector(Projector):
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_half_space(self.n, z, self.a, self.b, out)
-        return 1
+        return True
 
 
 cdef class SimplexProjector(Projector):
@@ -167,7 +167,7 @@ cdef class SimplexProjector(Projector):
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_simplex(self.n, z, self.total, out)
-        return 1
+        return True
 
 
 cdef class ConeProjector(Projector):
@@ -176,7 +176,7 @@ cdef class ConeProjector(Projector):
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         projections.project_cone(self.n, z, out)
-        return 1
+        return True
 
 
 cdef class FunctionProjector(Projector):
@@ -202,13 +202,13 @@ cdef class FunctionProjector(Projector):
         if self.moves:
             with gil:
                 return self.place(to_array(self.n, x)) or self.complain("the moving set is undefined at x")
-        return 1
+        return True
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
         if not self.function.evaluate(z, self.values):
             return self.complain("the projection failed, so the set may be empty")
         vectors.copy(self.n, self.values, out)
-        return 1
+        return True
 
 
 cdef class ProductProjector(Projector):
@@ -240,7 +240,7 @@ cdef class ProductProjector(Projector):
             if not (<Projector>self.parts[k]).project(z + start, out + start):
                 return self.complain((<Projector>self.parts[k]).complaint)
             start += (<Projector>self.parts[k]).n
-        return 1
+        return True
 
     cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         cdef Py_ssize_t k, start = 0
@@ -248,7 +248,7 @@ cdef class ProductProjector(Projector):
             if not (<Projector>self.parts[k]).get_errors(x + start, F + start, out + start):
                 return self.complain((<Projector>self.parts[k]).complaint)
             start += (<Projector>self.parts[k]).n
-        return 1
+        return True
 
 
 cdef class TranslatedProjector(Projector):
@@ -277,7 +277,7 @@ cdef class TranslatedProjector(Projector):
         if not self.base.project(self.scratch, out):
             return self.complain(self.base.complaint)
         vectors.axpy(self.n, 1, self.shift, out)
-        return 1
+        return True
 
     cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
         vectors.combine(self.n, 1, x, -1, self.shift, self.scratch)

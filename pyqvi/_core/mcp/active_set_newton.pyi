@@ -1,7 +1,7 @@
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.box.box_system import BoxSystem
-from pyqvi._core.mcp.projected_stepper import Rung
+from pyqvi._core.mcp.projected_stepper import ProjectedStepper
 from pyqvi._support.aliases import Vector
 
-class ActiveSetNewton(Rung):
+class ActiveSetNewton(ProjectedStepper):
     def __init__(self, system: BoxSystem, start: Vector, clock: Clock) -> None: ...

@@ -1,9 +1,9 @@
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.box.box_system import BoxSystem
-from pyqvi._core.mcp.projected_stepper import Rung
+from pyqvi._core.mcp.projected_stepper import ProjectedStepper
 from pyqvi._support.aliases import Vector
 
-class SemismoothNewton(Rung):
+class SemismoothNewton(ProjectedStepper):
     def __init__(
         self, system: BoxSystem, start: Vector, clock: Clock, weight: float = 0.8, memory: int = 5
     ) -> None: ...
