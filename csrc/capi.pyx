@@ -40,9 +40,12 @@ cdef class LCPWorkspace(DenseLCP):
         self.zeros, self.infinities = self.doubles(n), infinities
 
 
+cdef Py_ssize_t LARGEST_LCP = 2 ** 20  # keeps the size of a dense matrix far from overflow
+
+
 cdef api void* lcp_new(ptrdiff_t n) except NULL with gil:
-    if not 0 <= n <= 2 ** 20:
-        raise ValueError(f"n must lie in [0, {2 ** 20}], but is {n}")
+    if not 0 <= n <= LARGEST_LCP:
+        raise ValueError(f"n must lie in [0, {LARGEST_LCP}], but is {n}")
     workspace = LCPWorkspace(n)
     Py_INCREF(workspace)
     return <void*>workspace

@@ -10,9 +10,10 @@ cdef extern from * nogil:
     #ifdef __linux__
     #include <sys/mman.h>
     #endif
+    #define LARGE_BLOCK (1 << 22) /* NumPy's threshold: such a block holds a whole large page */
     static void ask_for_large_pages(void *block, size_t size) {
     #ifdef MADV_HUGEPAGE
-        if (size >= 1 << 22) madvise((void *)(((size_t)block | 4095) + 1), size - 4096, MADV_HUGEPAGE);
+        if (size >= LARGE_BLOCK) madvise((void *)(((size_t)block | 4095) + 1), size - 4096, MADV_HUGEPAGE);
     #endif
     }
     """

@@ -18,6 +18,9 @@ cdef class Iterate(MeritLine):
     cdef void measure(self) noexcept nogil
     cdef void smooth(self, double mu) noexcept nogil
     cdef int find_slope(self) except -1 nogil
+    cdef void assume_newton_slope(self) noexcept nogil
+    cdef void take_steepest_descent(self, const double* gradient) noexcept nogil
+    cdef void note_forcing(self, double forcing, bint missed) noexcept nogil
     cdef Outcome fail(self, Outcome outcome, const char* why) noexcept nogil
     cdef Outcome lacks_jacobian(self) noexcept nogil
 

@@ -38,14 +38,15 @@ cdef class Iterate(MeritLine):
         cdef double mu = self.reformulation.form.mu
         cdef double* phi = self.here.phi
         if mu > 0:
-            phi, self.reformulation.form.mu = self.target, 0
+            phi = self.target
+            self.reformulation.set_mu(0)
             self.reformulation.evaluate(self.here.x, self.here.F, phi, self.scratch, self.scratch + self.n)
-            self.reformulation.form.mu = mu
+            self.reformulation.set_mu(mu)
         vectors.scale(self.n, -1, phi, self.target)
         self.size = vectors.norm(self.n, self.target)
 
     cdef void smooth(self, double mu) noexcept nogil:
-        self.reformulation.form.mu = mu
+        self.reformulation.set_mu(mu)
         self.reformulate(&self.here)
 
     cdef int find_slope(self) except -1 nogil:
@@ -53,6 +54,21 @@ cdef class Iterate(MeritLine):
         self.map.apply(self.direction, self.scratch)
         self.slope = vectors.dot(self.n, self.here.phi, self.scratch)
         return 0
+
+    cdef void assume_newton_slope(self) noexcept nogil:
+        """Set `slope` to that of a direction that solves Newton's equation."""
+        self.slope = vectors.dot(self.n, self.here.phi, self.target)
+
+    cdef void take_steepest_descent(self, const double* gradient) noexcept nogil:
+        vectors.scale(self.n, -1, gradient, self.direction)
+        self.slope = -vectors.dot(self.n, gradient, gradient)
+
+    cdef void note_forcing(self, double forcing, bint missed) noexcept nogil:
+        self.forcing, self.missed = forcing, missed
+
+    cdef void advance(self) noexcept nogil:
+        MeritLine.advance(self)
+        self.k += 1
 
     cdef Outcome fail(self, Outcome outcome, const char* why) noexcept nogil:
         self.why = why
@@ -89,7 +105,7 @@ cdef class SchemeStepper(MeritStepper):
         self.iterate.measure()
         if self.smoothing is not None:
             outcome = self.smoothing.run()
-        self.iterate.slope = vectors.dot(self.size, self.line.here.phi, self.iterate.target)
+        self.iterate.assume_newton_slope()
         if outcome == RUNNING:
             outcome = self.direction.run()
         if outcome == RUNNING:
@@ -99,7 +115,6 @@ cdef class SchemeStepper(MeritStepper):
         if memcmp(self.line.trial.x, self.x, self.size * sizeof(double)) == 0:
             return self.give_up(STALLED, "the step is too short to change x")
         self.accept()
-        self.iterate.k += 1
         return RUNNING
 
 

@@ -1,20 +1,29 @@
-"""Directions d from Newton's equation V d = -Phi, solved exactly, roughly, or with a stand-in for V."""
+"""Directions d from Newton's equation V d = -Phi, solved exactly, roughly, or with a stand-in for V.
+
+V = diag(da) + diag(db) F'(x) is a generalised Jacobian of Phi. The methods are those of Rapajić, sections 3.1
+to 3.3, 4.1 and 4.3: Newton's, inexact Newton, fixed Newton, MRV and Broyden's two.
+"""
 
 from libc.math cimport INFINITY, fabs, pow
 from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.linalg.krylov cimport GMRES, LinearMap
+from pyqvi._core.linalg.krylov cimport GMRES, STAGNATION, LinearMap
 from pyqvi._core.box.newton_system cimport NewtonMap, NewtonSystem
 from pyqvi._core.base.matrix cimport DENSE, Matrix
 from pyqvi._core.composed.iteration cimport Iterate, Part, read_term
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, Outcome
 
+# These were found by trial.
 cdef double LARGEST_FORCING = 0.9  # a term of 1 or more would let d = 0 pass
-cdef double SMALLEST_FORCING = 1e-14
+cdef double SMALLEST_FORCING = 1e-14  # rounding keeps GMRES from much less
 cdef double ATTAINABLE = 1e-8  # to fall short of a smaller forcing term is put down to rounding
 cdef long long CYCLES = 20  # the most restarts of GMRES for one direction
 cdef Py_ssize_t UPDATES = 32  # the most secant updates between two factorisations
+
+# The second forcing term of Eisenstat and Walker (1996) is GAMMA times the squared gain of the last step.
+cdef double GAMMA = 0.9, FIRST_FORCING = 0.5
+cdef double SAFEGUARD_FROM = 0.1  # it is at least GAMMA times the last term squared, while that is above this
 
 
 cdef class Factored(Part):
@@ -78,7 +87,7 @@ cdef class Inexact(Part):
     cdef double term, last_size
 
     def __init__(self, Iterate iterate not None, forcing, Py_ssize_t restart):
-        self.iterate, self.gmres = iterate, GMRES(iterate.n, iterate.clock, restart, 0.99)
+        self.iterate, self.gmres = iterate, GMRES(iterate.n, iterate.clock, restart, STAGNATION)
         if iterate.system.algebra is not None:
             self.preconditioner = Preconditioner(iterate)
         if isinstance(forcing, str):
@@ -105,13 +114,13 @@ cdef class Inexact(Part):
         )
         if not self.gmres.residual < size:
             return self.iterate.fail(STALLED, "GMRES cannot reduce the residual of Newton's equation")
-        self.iterate.forcing = max(self.term, self.gmres.residual / size)
-        self.iterate.missed = self.iterate.forcing > max(self.term, ATTAINABLE)
+        cdef double forcing = max(self.term, self.gmres.residual / size)
+        self.iterate.note_forcing(forcing, forcing > max(self.term, ATTAINABLE))
         self.iterate.find_slope()
         return RUNNING
 
     cdef double next_term(self, long long k, double size) except -1 nogil:
-        cdef double term, safeguard = 0.9 * self.term * self.term
+        cdef double term, safeguard = GAMMA * self.term * self.term
         if self.sequence == CONSTANT:
             return self.term
         if self.sequence == CALLABLE:
@@ -123,9 +132,9 @@ cdef class Inexact(Part):
         elif self.sequence == RESIDUAL:
             term = size
         elif k == 0:
-            term = 0.5
+            term = FIRST_FORCING
         else:
-            term = max(0.9 * (size / self.last_size) ** 2, safeguard if safeguard > 0.1 else 0)
+            term = max(GAMMA * (size / self.last_size) ** 2, safeguard if safeguard > SAFEGUARD_FROM else 0)
         return min(term, LARGEST_FORCING)
 
 
@@ -175,7 +184,7 @@ cdef class MRVDirection(StandIn):
         StandIn.__init__(self, iterate, initial)
         self.optimal, self.alpha = alpha is None, alpha or 0
         self.B = NewtonMap(self.A, iterate.n)
-        self.B.da, self.B.db = self.equation.da, self.equation.db
+        self.B.use_diagonals(self.equation.da, self.equation.db)
         self.w, self.correction = self.doubles(iterate.n), self.doubles(iterate.n)
         self.product = self.doubles(iterate.n)
 

@@ -52,6 +52,12 @@ cdef class NormLine(Line):
     cdef Iterate iterate
     cdef double discount
 
+    def __init__(self, Iterate iterate not None):
+        self.iterate = iterate
+
+    cdef void set_discount(self, double discount) noexcept nogil:
+        self.discount = discount
+
     cdef double value(self, double step_length) except? -1 nogil:
         cdef double merit = self.iterate.value(step_length)
         return sqrt(2 * max(merit - self.discount, 0.0)) if merit < INFINITY else INFINITY
@@ -64,8 +70,7 @@ cdef class NormSearch(Search):
 
     def __init__(self, Iterate iterate not None, double sufficiency, double least_cut, double most_cut):
         Search.__init__(self, iterate, sufficiency, least_cut, most_cut)
-        self.norms = NormLine()
-        self.norms.iterate = iterate
+        self.norms = NormLine(iterate)
 
     cdef Outcome reduce(self, double gain, double allowance) except RAISED nogil:
         cdef double size = sqrt(2 * self.iterate.here.merit)
@@ -106,7 +111,7 @@ cdef class SmoothedNonmonotone(NormSearch):
     cdef Outcome run(self) except RAISED nogil:
         cdef double error = sqrt(2 * self.iterate.n * self.iterate.reformulation.form.mu)
         cdef double rate = 1 - self.rule.sufficiency, margin = (1 + rate) * error
-        self.norms.discount = margin * (margin / 2 + rate * sqrt(2 * self.iterate.here.merit))
+        self.norms.set_discount(margin * (margin / 2 + rate * sqrt(2 * self.iterate.here.merit)))
         return self.reduce(1, 0)
 
 
@@ -131,8 +136,7 @@ cdef class GradientReserve(Part):
     cdef Outcome descend(self) noexcept nogil:
         if not self.has_gradient:
             return self.iterate.fail(STALLED, "a gradient step needs rmatvec, which the Jacobian lacks")
-        vectors.scale(self.iterate.n, -1, self.gradient, self.iterate.direction)
-        self.iterate.slope = -vectors.dot(self.iterate.n, self.gradient, self.gradient)
+        self.iterate.take_steepest_descent(self.gradient)
         self.descending = True
         return RUNNING
 

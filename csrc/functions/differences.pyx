@@ -9,7 +9,8 @@ from pyqvi._core.base.matrix cimport DENSE, SPARSE
 
 import numpy as np
 
-# Without a sparsity pattern, a Jacobian with more entries than this is used only through its products.
+# Without a sparsity pattern, a Jacobian with more entries than this is used only through its products,
+# since it would take over 50 MB and thousands of evaluations.
 cdef double MAX_DENSE_ENTRIES = 2500.0 ** 2
 
 

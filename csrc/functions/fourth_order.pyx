@@ -16,7 +16,12 @@ cdef struct Stencil:
 cdef Stencil CENTRAL = Stencil(
     [1, -1, 2, -2], [2 / 3., -2 / 3., -1 / 12., 1 / 12.], [0.5, -0.5, 0, 0], [1, 1, 0, 0])
 cdef Stencil ONE_SIDED = Stencil([1, 2, 3, 4], [4, -3, 4 / 3., -0.25], [2, -0.5, 0, 0], [-2, 1, 0, 0])
-cdef int ATTEMPTS = 5  # each with a step 16 times shorter
+
+# All of these were found by trial.
+cdef double FIRST_STEP = 2.0 ** -10  # relative to x: near the fifth root of the machine epsilon
+cdef int ATTEMPTS = 5  # with central differences, where there is room for them
+cdef double STEP_CUT = 16  # from one attempt to the next; a power of two keeps the points exact
+cdef double NOISE = 1e-13  # relative to the value; a smaller disagreement is rounding
 cdef double AGREEMENT = 1e-5  # of the two orders; the error of the fourth is about its square
 cdef double BENT_AGREEMENT = 5e-4  # the same against the second difference, for slopes near zero
 
@@ -48,7 +53,7 @@ cdef bint difference_column(
     if lower == upper or not max(behind, ahead) > 0:
         vectors.fill(operator.m, 0, column)
         return True
-    frexp(min(max(fabs(x[j]), 1.0) / 1024, max(behind, ahead) / 4), &exponent)
+    frexp(min(max(fabs(x[j]), 1.0) * FIRST_STEP, max(behind, ahead) / 4), &exponent)
     cdef double step = ldexp(0.5, exponent), side = 1 if ahead >= behind else -1
     cdef Stencil* stencil
     vectors.fill(operator.m, 0, values + 5 * operator.m)
@@ -59,10 +64,10 @@ cdef bint difference_column(
             if weigh(operator.m, side * step, stencil, values, column):
                 break
         if attempt < ATTEMPTS - 1:
-            step /= 16
+            step /= STEP_CUT
         elif defined:
             break
-        elif attempt == ATTEMPTS:  # x is on the edge of the function's domain: try the other side too
+        elif attempt == ATTEMPTS:  # x is on the boundary of the function's domain: try the other side too
             if min(behind, ahead) < 4 * step:
                 break
             side = -side
@@ -100,7 +105,7 @@ cdef bint weigh(Py_ssize_t m, double step, Stencil* stencil, double* values, dou
             rough += stencil.rough[k] * change
             bend += stencil.bend[k] * change
         column[i] = fine / step
-        allowed = AGREEMENT * fabs(fine) + BENT_AGREEMENT * fabs(bend) + 1e-13 * max(fabs(values[i]), 1.0)
+        allowed = AGREEMENT * fabs(fine) + BENT_AGREEMENT * fabs(bend) + NOISE * max(fabs(values[i]), 1.0)
         settled[i] = fabs(fine - rough) <= allowed
         agree &= settled[i] != 0
     return agree

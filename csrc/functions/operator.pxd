@@ -12,7 +12,7 @@ cdef class Operator(Workspace):
     cdef readonly str name
     cdef readonly object error  # the arithmetic error behind the last undefined value, if there was one
 
-    # Both return 1, or 0 where the value is undefined or not finite. `linearize` takes F(x) or NULL.
+    # Both return False where the value is undefined or not finite. `linearize` takes F(x) or NULL.
     cdef bint evaluate(self, const double* x, double* F) except -1 nogil
     cdef bint linearize(self, const double* x, const double* F) except -1 nogil
 

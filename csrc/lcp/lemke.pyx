@@ -1,7 +1,7 @@
-"""Lemke's method with bounds.
+"""Lemke's method (Lemke, 1965), with bounds.
 
 It follows the solutions of the problem with F(x) + t c in place of F, from a large t down to zero. They form
-a piecewise linear path, and each piece is a basis of the system in `tableau`.
+a piecewise linear path, and each piece is a basis of the system in lemke_tableau.pyx.
 
 No tolerance is absolute. Where a ratio test is close, the values and their rates are refined on the original
 data, and each gets a bound on its own error. These bounds decide what is zero and what is tied.
@@ -24,15 +24,18 @@ cdef extern from "lcp/lemke_tableau.h" nogil:
         double doubt, double* steps)
 
 
+# These were found by trial.
 cdef double DOUBT = 1e-6  # a ratio test that is decided by less than this is repeated with error bounds
 cdef double TIE = 1e-11  # entries of rows of the inverse are equal within this share of their largest
-cdef int MAX_REFINEMENTS = 5
+cdef int MAX_REFINEMENTS = 5  # values that have not settled by then will not
+cdef long long BASE_PIVOTS = 1000, PIVOTS_PER_UNKNOWN = 10  # see `pivot_budget`
+
 cdef bytes PROVED = INFEASIBLE_REASON.encode()
 
 
 cpdef long long pivot_budget(Py_ssize_t n) noexcept nogil:
     """Return how far to follow the path as a fallback. It seldom takes 2 n pivots, unless it takes 2^n."""
-    return 1000 + 10 * n
+    return BASE_PIVOTS + PIVOTS_PER_UNKNOWN * n
 
 
 cdef class LemkeStepper(Stepper):

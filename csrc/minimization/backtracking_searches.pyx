@@ -1,18 +1,28 @@
-"""What a line search of a minimisation is, and those that only shorten the step."""
+"""What a line search of a minimisation is, and those that only shorten the step.
+
+These are Armijo's rule, its nonmonotone forms, and the rule of Grippo and Lucidi (Đorđević, section 1.3 and
+(4.2.28)). Each class states its condition, in which change = f(x + t d) - f(x) and slope = g . d.
+"""
 
 from libc.math cimport fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.backtracking cimport Backtracking, Window, backtrack
 
+cdef double HUGE = 1e300  # stands in for a first trial that has overflowed
+
+# These were found by trial.
 cdef double SHORTEST = 1e-30  # of a move, relative to the first trial or to the size of x
+cdef double RELATIVE_NOISE = 1e-14  # the rounding error taken to be in f
+cdef double LEAST_BEND = 1e-3  # a slope that rises by less than this share, times the cut, shows no curvature
+cdef double LEAST_CHANGE = 1e-13  # a smaller share of the sum of the changes would be lost in it
 
 
 cdef class StepRule(Workspace):
     """The full step, and the base of the line searches."""
 
     def __cinit__(self):
-        self.relative_noise = 1e-14
+        self.relative_noise = RELATIVE_NOISE
 
     cdef bint find(self, Ray ray, Direction direction, double guess) except -1 nogil:
         return ray.move(1) and ray.differentiate()
@@ -48,7 +58,8 @@ cdef class BacktrackingRule(StepRule):
         Only curvature can explain that the step before it failed. If the slope shows none, the gradient
         contradicts f, and must not stand in for it.
         """
-        if ray.drowned and ray.t < 1 and ray.trial_slope < (1 - 1e-3 * self.rule.most_cut) * ray.slope:
+        cdef double least_slope = (1 - LEAST_BEND * self.rule.most_cut) * ray.slope
+        if ray.is_in_noise and ray.t < 1 and ray.trial_slope < least_slope:
             return False
         return ray.differentiate()
 
@@ -65,7 +76,7 @@ cdef class BacktrackingRule(StepRule):
 
     cdef int learn(self, Ray ray) except -1 nogil:
         self.level += ray.change
-        if fabs(ray.change) < 1e-13 * fabs(self.level):  # count from here, or the changes would be lost
+        if fabs(ray.change) < LEAST_CHANGE * fabs(self.level):  # count from here
             self.levels.clear()
             self.level = 0
         self.levels.push(self.level)
@@ -85,7 +96,7 @@ cdef class GrippoLucidiRule(BacktrackingRule):
 
     cdef double first_step(self, Ray ray) noexcept nogil:
         self.length_squared = vectors.dot(ray.n, ray.d, ray.d)
-        return min(self.tau * -ray.slope / self.length_squared, 1e300)
+        return min(self.tau * -ray.slope / self.length_squared, HUGE)
 
     cdef bint admits(self, Ray ray, Direction direction) except -1 nogil:
         return (

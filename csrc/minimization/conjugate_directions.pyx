@@ -1,4 +1,7 @@
-"""Nonlinear conjugate gradients: d+ = -g+ + beta d, with each beta a formula in the same inner products."""
+"""Nonlinear conjugate gradients: d+ = -g+ + beta d, with each beta a formula in the same inner products.
+
+The formulas are those of Đorđević, sections 4.2 and 4.3, and LSCD is Algorithm 5.3.1.
+"""
 
 from libc.math cimport INFINITY, fabs, isfinite
 

@@ -1,14 +1,18 @@
-"""The iteration of every minimisation method: a direction, then a step along it."""
+"""The iteration of every minimisation method: a direction, then a step along it.
+
+    x+ = x + t d,    with g . d < 0 and t from a line search (Đorđević, section 1.3).
+"""
 
 from libc.math cimport INFINITY, fabs, nextafter
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.minimization.gradient_directions cimport Direction
-from pyqvi._core.minimization.objective cimport GRADIENT, NOTHING, Objective
+from pyqvi._core.minimization.objective cimport Objective
 from pyqvi._core.minimization.ray cimport Ray
 from pyqvi._core.minimization.backtracking_searches cimport StepRule
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNBOUNDED, UNDEFINED, Outcome, Stepper
 
+# All of these were found by trial.
 # The first trial of a direction with no length of its own moves x by at most this part of its size. The whole
 # would often land on the origin, where many functions have a pole, a saddle or a maximum.
 cdef double FIRST_MOVE = 0.3
@@ -16,7 +20,8 @@ cdef double FIRST_MOVE = 0.3
 cdef double DEPTH = 1e20
 # A solve stalls after this many steps, plus half of those before them, that lower neither f nor the gradient.
 cdef long long PATIENCE = 100
-cdef long long NONMONOTONE_PATIENCE = 2000
+cdef long long NONMONOTONE_PATIENCE = 2000  # under a rule that lets f rise
+cdef double GRADIENT_GAIN = 0.999  # the gradient counts as lower once it falls by this factor
 
 
 cdef class Descent(Stepper):
@@ -34,9 +39,8 @@ cdef class Descent(Stepper):
     ):
         if direction.n != objective.n:
             raise ValueError(f"the direction has {direction.n} unknowns, but the objective has {objective.n}")
-        self.ray, self.direction, self.rule = Ray(objective, start), direction, rule
-        objective.kept = None
-        self.ray.relative_noise = rule.relative_noise
+        self.ray, self.direction, self.rule = Ray(objective, start, rule.relative_noise), direction, rule
+        objective.forget()
         self.x, self.size, self.calls_python = self.ray.x, objective.n, objective.calls_python
         self.best_f = self.rank = INFINITY
 
@@ -46,13 +50,10 @@ cdef class Descent(Stepper):
         return self.ray.bottom
 
     cdef Outcome begin(self) except RAISED nogil:
-        with gil:
-            self.ray.clock = self.progress
-        cdef int known = self.ray.objective.sample(self.x, &self.ray.f, self.ray.g)
-        if known == NOTHING or not (known == GRADIENT or self.ray.objective.evaluate(self.x, self.ray.g)):
+        if not self.ray.begin(self.progress):
             return self.give_up(UNDEFINED, "f or its gradient is undefined at the start")
         self.arrive()
-        self.ray.bottom = -DEPTH * max(1.0, fabs(self.ray.f), self.residual * self.ray.reach())
+        self.ray.set_bottom(-DEPTH * max(1.0, fabs(self.ray.f), self.residual * self.ray.reach()))
         return RUNNING
 
     cdef Outcome step(self) except RAISED nogil:
@@ -82,11 +83,10 @@ cdef class Descent(Stepper):
         while True:
             if not self.direction.choose(self.ray):
                 return self.give_up(UNDEFINED, "the Hessian is undefined")
-            self.ray.slope = vectors.dot(self.size, self.ray.g, self.ray.d)
+            self.ray.begin_search()
             if self.ray.slope == -INFINITY and not self.direction.informed:
                 vectors.scale(self.size, -1 / self.residual, self.ray.g, self.ray.d)
-                self.ray.slope = vectors.dot(self.size, self.ray.g, self.ray.d)
-            self.ray.met_undefined = False
+                self.ray.begin_search()
             if -INFINITY < self.ray.slope < 0:
                 if self.try_rule():
                     return RUNNING
@@ -108,12 +108,13 @@ cdef class Descent(Stepper):
                 guess = min(guess, self.last_gain / -self.ray.slope)
         return self.rule.find(self.ray, self.direction, guess) and not self.ray.stands_still()
 
-    cdef bint relax(self) except -1 nogil:
+    cdef int relax(self) except -1 nogil:
+        """Shorten the step by the direction's fraction, unless f is undefined there."""
         cdef double t = self.ray.t, fraction = self.direction.relaxation()
         if fraction != 1 and not (self.ray.move(fraction * t) and self.ray.differentiate()):
             self.ray.move(t)
             self.ray.differentiate()
-        return False
+        return 0
 
     cdef int arrive(self) except -1 nogil:
         """Measure a new iterate, and rank it by f, or by the gradient where f differs only by noise."""
@@ -121,7 +122,7 @@ cdef class Descent(Stepper):
         self.x = self.ray.x
         self.residual = max(vectors.max_norm(self.size, self.ray.g), self.ray.objective.uncertainty)
         self.rank = INFINITY
-        cdef bint flatter = self.residual < 0.999 * self.best_residual
+        cdef bint flatter = self.residual < GRADIENT_GAIN * self.best_residual
         if f < self.best_f - noise or (f <= self.best_f + noise and flatter):
             self.best_f, self.best_residual = min(f, self.best_f), self.residual
             self.last_progress = self.steps

@@ -1,4 +1,7 @@
-"""What a direction of descent is, and those that are multiples of the gradient."""
+"""What a direction of descent is, and those that are multiples of the gradient.
+
+They are steepest descent, Barzilai and Borwein's method, GDQN and RGDQN (Đorđević, sections 2.1, 3.1, 3.2).
+"""
 
 from libc.math cimport INFINITY
 

@@ -3,6 +3,7 @@ from pyqvi._core.functions.operator cimport Operator
 
 
 cdef enum Known:
+    SAMPLE_RAISED = -1  # an exception is set
     NOTHING  # f is undefined there
     VALUE
     GRADIENT  # and the value
@@ -14,7 +15,8 @@ cdef class Objective(DifferencedOperator):
     cdef readonly double uncertainty  # of the last gradient, where rounding limits its differences
     cdef object kept
 
-    # Set f, and g too where it comes at no cost. Return what is Known.
-    cdef int sample(self, const double* x, double* f, double* g) except -1 nogil
+    # Set f, and g too where it comes at no cost.
+    cdef Known sample(self, const double* x, double* f, double* g) except SAMPLE_RAISED nogil
     cdef bint undefined(self, Operator part) except -1 nogil
+    cdef int forget(self) except -1
     cdef int keep(self, const double* x, double f, const double* g) except -1 with gil

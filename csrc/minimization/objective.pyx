@@ -12,7 +12,12 @@ from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.functions.python_function cimport is_domain_error, read_values
 
 cdef double FIRST_STEP = 2.0 ** -11  # near the fifth root of the machine epsilon, as the fourth order wants
-cdef int STEP_REDUCTIONS = 8
+
+# These were found by trial.
+cdef int STEP_REDUCTIONS = 8  # the last step is then near rounding
+cdef double STEP_CUT = 16  # from one attempt to the next
+cdef double AGREEMENT = 1e-3  # a step serves if the differences over one and two of it agree this well ...
+cdef double NOISE_MARGIN = 1e3  # ... or within this many times their rounding error
 
 
 cdef class Objective(DifferencedOperator):
@@ -49,14 +54,21 @@ cdef class Objective(DifferencedOperator):
             vectors.fill(self.n, NAN, g)
         return f, gradient, self.uncertainty
 
+    cdef int forget(self) except -1:
+        self.kept = None
+        return 0
+
     cdef int keep(self, const double* x, double f, const double* g) except -1 with gil:
         """Hold what the user's functions have just returned at x, so that `assess` need not ask again."""
         self.kept = to_array(self.n, x), f, to_array(self.n, g), self.uncertainty
         return 0
 
-    cdef int sample(self, const double* x, double* f, double* g) except -1 nogil:
+    cdef Known sample(self, const double* x, double* f, double* g) except SAMPLE_RAISED nogil:
         self.nfev += 1
-        return VALUE if self.function.evaluate(x, f) else self.undefined(self.function)
+        if self.function.evaluate(x, f):
+            return VALUE
+        self.undefined(self.function)
+        return NOTHING
 
     cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         self.njev += 1
@@ -70,6 +82,7 @@ cdef class Objective(DifferencedOperator):
         return DifferencedOperator.linearize(self, x, F)
 
     cdef bint undefined(self, Operator part) except -1 nogil:
+        """Take over the error of a part that has failed, and return False."""
         with gil:
             self.error = part.error
         return False
@@ -85,7 +98,7 @@ cdef class PairedObjective(Objective):
         Objective.__init__(self, n, None, None, hessian)
         self.pair, self.args = pair, args
 
-    cdef int sample(self, const double* x, double* f, double* g) except -1 nogil:
+    cdef Known sample(self, const double* x, double* f, double* g) except SAMPLE_RAISED nogil:
         self.nfev += 1
         self.njev += 1
         with gil:
@@ -142,19 +155,20 @@ cdef class DifferencedObjective(Objective):
                 bend = ((f[3] - f[2]) + (f[0] - f[1])) / (3 * step)
                 noise = DBL_EPSILON / 2 * max(fabs(f[1]), fabs(f[2])) / step
                 out[0] = near + (near - far) / 3
-                if fabs(near - far) <= 1e-3 * (fabs(near) + fabs(bend)) + 1e3 * noise:
+                if fabs(near - far) <= AGREEMENT * (fabs(near) + fabs(bend)) + NOISE_MARGIN * noise:
                     break
-            step /= 16
+            step /= STEP_CUT
         self.uncertainty = max(self.uncertainty, noise)
         return out[0] == out[0]
 
     cdef bint stencil(self, Py_ssize_t j, double step, double* f) except -1 nogil:
         """Evaluate f with variable j moved by -2, -1, 1 and 2 steps, and return whether all are defined."""
         cdef double centre = self.moved[j]
-        cdef int k, known = VALUE
+        cdef int k
+        cdef bint defined = True
         for k in range(4):
-            if known:
+            if defined:
                 self.moved[j] = centre + (k - 2 + (k >= 2)) * step
-                known = self.sample(self.moved, &f[k], NULL)
+                defined = self.sample(self.moved, &f[k], NULL) != NOTHING
         self.moved[j] = centre
-        return known
+        return defined

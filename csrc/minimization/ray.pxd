@@ -21,12 +21,15 @@ cdef class Ray(Line):
     cdef double trial_slope  # NaN until `differentiate` has run
     cdef double change  # f(x + t d) - f(x); inf where f is undefined
     cdef bint has_gradient
-    cdef bint drowned  # `change` comes from the slopes
+    cdef bint is_in_noise  # `change` comes from the slopes
     cdef bint met_undefined  # in the current search
 
     cdef double relative_noise, measured_noise
     cdef double bottom  # an f below this counts as unbounded
 
+    cdef bint begin(self, Clock clock) except -1 nogil
+    cdef void set_bottom(self, double bottom) noexcept nogil
+    cdef void begin_search(self) noexcept nogil
     cdef double noise(self) noexcept nogil
     cdef double reach(self) noexcept nogil
     cdef bint move(self, double t) except -1 nogil

@@ -1,5 +1,8 @@
 """Quasi-Newton directions d = -H g, where H maps the change y of the gradient to the step s.
 
+The updates are those of DFP and BFGS (Đorđević, sections 2.2.3 and 2.2.4), and the limited form of BFGS
+(Nocedal, 1980).
+
 A step with s . y <= 0, which only a search without a curvature condition allows, would make H indefinite.
 A full H skips it. A limited one starts afresh, or the same few old steps would keep the new ones short.
 """
@@ -21,10 +24,13 @@ cdef extern from "minimization/secant.h" nogil:
     void update_diagonal(Py_ssize_t n, const double* s, const double* y, double sy, double* B, double* D)
 
 
+cdef double LEAST_CURVATURE = 1e-290  # the inverse of a smaller s . y could overflow in an update
+
+
 cdef double secant_pair(Ray ray, double* s, double* y) noexcept nogil:
     """Fill in s and y, and return s . y, or 0 if the pair is of no use."""
     cdef double sy = ray.t * (ray.trial_slope - ray.slope)
-    if not 1e-290 < sy < INFINITY:
+    if not LEAST_CURVATURE < sy < INFINITY:
         return 0
     vectors.scale(ray.n, ray.t, ray.d, s)
     vectors.combine(ray.n, 1, ray.trial_g, -1, ray.g, y)

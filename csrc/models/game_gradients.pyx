@@ -137,7 +137,7 @@ cdef class PseudoGradient(Operator):
             for player in range(len(self.costs)):
                 if self.gradients[player] is not None:
                     defined &= self.copy_rows(player, x, F)
-                elif not (self.known[player] and self.foretold(player, F)):
+                elif not (self.known[player] and self.predicts_change(player, F)):
                     self.known[player] = self.difference_rows(player, x)
                     defined &= self.known[player]
         vectors.copy(n, x, self.last_x)
@@ -151,7 +151,7 @@ cdef class PseudoGradient(Operator):
         gradient.J.get_dense(self.J.values + self.starts[player] * self.n)
         return True
 
-    cdef bint foretold(self, Py_ssize_t player, const double* F) noexcept:
+    cdef bint predicts_change(self, Py_ssize_t player, const double* F) noexcept:
         """Return whether a player's rows of the Jacobian explain what the last move did to the gradient."""
         cdef Py_ssize_t i
         cdef double change, largest = 0, misfit = 0

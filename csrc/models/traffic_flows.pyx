@@ -15,9 +15,17 @@ from pyqvi._core.base.workspace cimport Workspace
 cdef double ROUNDING = 2.0 ** -52
 # The slope of a concave cost is infinite on an empty link, so it is taken at this load instead.
 cdef double LEAST_LOAD = 1e-12
-cdef int MAX_HALVINGS = 60
-# A sweep over all pairs is followed by at most this many over those that were furthest from equilibrium.
-cdef int SHORT_SWEEPS = 8
+cdef double HUGE = 1e300  # stands in for a sum of costs that has overflowed
+
+# These were found by trial.
+cdef double OVERSHOOT = 0.5  # a move is halved while it reverses more than this share of the saving ...
+cdef double NOISE = 8 * ROUNDING  # ... beyond this share of the costs ...
+cdef int MAX_HALVINGS = 60  # ... until nothing is left of it
+cdef int SHORT_SWEEPS = 8  # after each sweep over all pairs, over those whose excess cost was ...
+cdef double WORST_SHARE = 0.5  # ... above this share of the mean
+
+cdef enum:
+    PAIRS_PER_POLL = 1024  # a look at the clock costs about as much as a pair
 
 
 cdef struct Link:
@@ -100,7 +108,7 @@ cdef class Equilibration(Workspace):
                     goal = reduction * excess
                 if not excess > goal:
                     break
-                threshold = 0.5 * excess / count
+                threshold = WORST_SHARE * excess / count
                 for _ in range(SHORT_SWEEPS if sweep else 0):
                     self.sweep(worst, chosen, 0, worst, &chosen, clock)
 
@@ -124,7 +132,7 @@ cdef class Equilibration(Workspace):
         cdef double excess, total = 0
         chosen[0] = 0
         for k in range(count):
-            if k % 1024 == 0:
+            if k % PAIRS_PER_POLL == 0:
                 clock.poll()
             excess = self.improve(pairs[k])
             total += excess
@@ -171,7 +179,7 @@ cdef class Equilibration(Workspace):
         for _ in range(MAX_HALVINGS):
             self.move(amount - moved)
             moved = amount
-            if self.saving(&slope, &size) >= -0.5 * saving - 8 * ROUNDING * min(size, 1e300):
+            if self.saving(&slope, &size) >= -OVERSHOOT * saving - NOISE * min(size, HUGE):
                 break
             amount /= 2
         self.route_flows[source] -= moved

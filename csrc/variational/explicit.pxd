@@ -12,7 +12,8 @@ cdef class Parameter:
 
 
 # What an attempt at a step comes to.
-cdef enum:
+cdef enum Attempt:
+    ATTEMPT_RAISED = -1  # an exception is set
     FAILED  # F or the set is undefined on the way
     MADE
     REFUSED  # the step size has been cut; try again
@@ -39,8 +40,8 @@ cdef class FixedPointStepper(Stepper):
     cdef Parameter parameter(self, value)
     cdef bint visit(self, const double* x, double* F) except -1 nogil
     cdef bint descend(self, const double* x, double alpha, const double* F, double* out) except -1 nogil
-    cdef int judge(self) except -1 nogil
-    cdef int propose(self) except -1 nogil
+    cdef Attempt judge(self) except ATTEMPT_RAISED nogil
+    cdef Attempt propose(self) except ATTEMPT_RAISED nogil
     cdef Outcome accept(self) except RAISED nogil
     cdef bint measure(self) except -1 nogil
     cdef Outcome undefined(self) except RAISED with gil

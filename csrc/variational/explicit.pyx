@@ -1,4 +1,9 @@
-"""The explicit methods built on T(x) = P(x - alpha F(x)), where P projects onto C(x)."""
+"""The explicit methods built on T(x) = P(x - alpha F(x)), where P projects onto C(x).
+
+The solutions of the quasi-variational inequality are the fixed points of T. The methods are Mijajlović's:
+projection (3.2), relaxed (3.9), in two steps (section 3.2.2) and in three (3.11)-(3.13), inertial (4.29) and
+extragradient (4.64). Each class states its iteration.
+"""
 
 from libc.string cimport memcmp
 
@@ -6,8 +11,11 @@ from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Outcome
 
-cdef int ATTEMPTS = 60  # at one step
-cdef double DIVERGED = 1e100
+# All of these were found by trial.
+cdef int ATTEMPTS = 60  # at one step, each with a shorter alpha
+cdef int INNER_RETRIES = 8  # fewer where each runs an inner iteration to its end
+cdef double DIVERGED = 1e100  # an iterate this large is lost, though its square is still finite
+cdef double EXTRAGRADIENT_TARGET = 0.6, EXTRAGRADIENT_CEILING = 0.9  # for alpha L, which must stay below 1
 
 
 cdef class Parameter:
@@ -64,7 +72,8 @@ cdef class FixedPointStepper(Stepper):
         return RUNNING if self.measure() else self.undefined()
 
     cdef Outcome step(self) except RAISED nogil:
-        cdef int attempt, verdict = FAILED
+        cdef int attempt
+        cdef Attempt verdict = FAILED
         if self.scheduled:
             with gil:
                 for parameter in self.parameters:
@@ -77,8 +86,8 @@ cdef class FixedPointStepper(Stepper):
             if verdict == MADE:
                 return self.accept()
             if verdict != REFUSED:
-                self.rule.value = self.alpha / 4
-            if verdict == UNSOLVED and attempt >= 8:
+                self.rule.retreat(self.alpha)
+            if verdict == UNSOLVED and attempt >= INNER_RETRIES:
                 break
         if verdict == UNSOLVED:
             return self.give_up(STALLED, "the inner iteration did not converge, so alpha may be too large")
@@ -86,7 +95,7 @@ cdef class FixedPointStepper(Stepper):
             return self.give_up(STALLED, "no step is short enough, so F may not be continuous")
         return self.undefined()
 
-    cdef int propose(self) except -1 nogil:
+    cdef Attempt propose(self) except ATTEMPT_RAISED nogil:
         """Fill `trial` and `trial_F`, and leave the projector at the trial point."""
         with gil:
             raise NotImplementedError
@@ -101,7 +110,7 @@ cdef class FixedPointStepper(Stepper):
         self.k += 1
         if not self.measure():
             return self.undefined()
-        if self.given is None and not self.rule.note(self.residual):
+        if self.given is None and not self.rule.note_residual(self.residual):
             return self.give_up(STALLED, "the residual no longer falls")
         return RUNNING
 
@@ -114,7 +123,7 @@ cdef class FixedPointStepper(Stepper):
         vectors.combine(self.n, 1, x, -alpha, F, self.work)
         return self.projector.project(self.work, out)
 
-    cdef int judge(self) except -1 nogil:
+    cdef Attempt judge(self) except ATTEMPT_RAISED nogil:
         """Let the step rule see the move from x to the trial point."""
         if self.given is not None or self.rule.observe(self.n, self.x, self.F, self.trial, self.trial_F):
             return MADE
@@ -142,7 +151,7 @@ cdef class StagedStepper(FixedPointStepper):
         self.prepare(operator, projector, start, alpha, StepSize())
         self.first, self.second, self.third = ([self.parameter(w) for w in weights] + [None] * 2)[:3]
 
-    cdef int propose(self) except -1 nogil:
+    cdef Attempt propose(self) except ATTEMPT_RAISED nogil:
         if not self.stage(self.x, self.F, self.first.value):
             return FAILED
         if self.judge() == REFUSED:  # later stages can undo a step that is too long, and so hide it
@@ -171,15 +180,15 @@ cdef class InertialStepper(FixedPointStepper):
         self.prepare(operator, projector, start, alpha, StepSize())
         self.beta, self.previous = self.parameter(beta), self.doubles(self.n)
 
-    cdef int propose(self) except -1 nogil:
+    cdef Attempt propose(self) except ATTEMPT_RAISED nogil:
         cdef double beta = self.beta.value if self.k > 0 else 0
         vectors.combine(self.n, 1 + beta, self.x, -beta, self.previous, self.work)
         if not (
             self.descend(self.work, self.alpha, self.F, self.trial) and self.visit(self.trial, self.trial_F)
         ):
-            vectors.combine(self.n, 0.5, self.x, 0.5, self.previous, self.previous)  # brake as well
+            vectors.combine(self.n, 0.5, self.x, 0.5, self.previous, self.previous)  # halve the momentum too
             return FAILED
-        cdef int verdict = self.judge()
+        cdef Attempt verdict = self.judge()
         if verdict == MADE:
             vectors.copy(self.n, self.x, self.previous)
         return verdict
@@ -189,9 +198,9 @@ cdef class ExtragradientStepper(FixedPointStepper):
     """With y = T(x), the next point is P(x - alpha F(y)). Both project onto C(x)."""
 
     def __init__(self, Operator operator, Projector projector, start, alpha):
-        self.prepare(operator, projector, start, alpha, StepSize(0.6, 0.9))
+        self.prepare(operator, projector, start, alpha, StepSize(EXTRAGRADIENT_TARGET, EXTRAGRADIENT_CEILING))
 
-    cdef int propose(self) except -1 nogil:
+    cdef Attempt propose(self) except ATTEMPT_RAISED nogil:
         if not self.descend(self.x, self.alpha, self.F, self.trial):
             return FAILED
         if not self.operator.evaluate(self.trial, self.trial_F):
@@ -200,4 +209,4 @@ cdef class ExtragradientStepper(FixedPointStepper):
             return REFUSED
         if not self.descend(self.x, self.alpha, self.trial_F, self.trial):
             return FAILED
-        return self.visit(self.trial, self.trial_F)
+        return MADE if self.visit(self.trial, self.trial_F) else FAILED

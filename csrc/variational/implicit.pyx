@@ -1,24 +1,35 @@
-"""The methods whose next point solves an equation, each with an inner iteration of its own."""
+"""The methods whose next point solves an equation, each with an inner iteration of its own.
+
+They are Mijajlović's implicit projection method (4.13) and proximal method (section 4.3.1). Each writes its
+equation with a map G, and the inner iteration is the projection method for G, with an adaptive step.
+"""
 
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
-from pyqvi._core.variational.explicit cimport FAILED, MADE, UNSOLVED, FixedPointStepper, Parameter
+from pyqvi._core.variational.explicit cimport (
+    ATTEMPT_RAISED, FAILED, MADE, UNSOLVED, Attempt, FixedPointStepper, Parameter,
+)
 from pyqvi._core.functions.operator cimport Operator
 from pyqvi._core.variational.projectors cimport Projector
 from pyqvi._core.base.stepper cimport Progress
 from pyqvi._core.variational.adaptive_alpha cimport StepSize
 
+# All of these were found by trial.
 # The error left by the inner iteration, relative to the step: for a given alpha, and for one that adapts.
 cdef double TIGHT = 1e-11, LOOSE = 1e-3
-cdef double ROUNDING = 4e-16
-cdef int INNER_LIMIT = 100000
+cdef double ROUNDING = 4e-16  # a move of this share of the point is rounding error
+cdef double STALLED_ROUNDING = 1e3  # an inner iteration that stalls is forgiven this many times as much
+cdef int INNER_LIMIT = 100000  # only a guard, as patience ends a hopeless iteration far sooner
 cdef int INNER_PATIENCE = 200  # iterations without a smaller error
+cdef double LEAST_FIRST_LENGTH = 1e-3  # so that one hard inner problem does not slow the next
+cdef double LEAST_LENGTH = 1e-12  # if G is undefined even this near, the attempt fails
+cdef double PROXIMAL_TARGET = 2, PROXIMAL_CEILING = 20  # for alpha L; more would slow the inner iteration
 
 
 cdef class ImplicitStepper(FixedPointStepper):
-    """Finds the trial point u by steps ``u = advance(u, length, G(u))``, with lengths that adapt to G."""
+    """Finds the trial point u by steps against G(u), which `follow` makes, with lengths that adapt to G."""
 
     cdef StepSize inner
     cdef double* G
@@ -41,13 +52,13 @@ cdef class ImplicitStepper(FixedPointStepper):
         with gil:
             raise NotImplementedError
 
-    cdef int propose(self) except -1 nogil:
-        cdef int verdict = self.solve(LOOSE if self.given is None else TIGHT)
+    cdef Attempt propose(self) except ATTEMPT_RAISED nogil:
+        cdef Attempt verdict = self.solve(LOOSE if self.given is None else TIGHT)
         if verdict != MADE:
             return verdict
         return self.judge() if self.projector.move(self.trial) else FAILED
 
-    cdef int solve(self, double accuracy) except -1 nogil:
+    cdef Attempt solve(self, double accuracy) except ATTEMPT_RAISED nogil:
         cdef Py_ssize_t n = self.n
         cdef int _, idle = 0
         cdef double length, error, goal, least = INFINITY
@@ -55,18 +66,18 @@ cdef class ImplicitStepper(FixedPointStepper):
         vectors.copy(n, self.F, self.trial_F)
         if not self.field(self.trial, self.trial_F, self.G):
             return FAILED
-        self.inner.value = max(self.inner.value, 1e-3)
+        self.inner.set_value(max(self.inner.value, LEAST_FIRST_LENGTH))
         for _ in range(INNER_LIMIT):
             self.progress.poll()
             idle += 1
             if idle > INNER_PATIENCE:
                 break
             length = min(self.inner.value, 1.0)
-            self.inner.value = length
+            self.inner.set_value(length)
             if not (self.follow(length) and self.field(self.ahead, self.ahead_F, self.ahead_G)):
-                if length < 1e-12:
+                if length < LEAST_LENGTH:
                     return FAILED
-                self.inner.value = length / 4
+                self.inner.retreat(length)
                 continue
             if not self.inner.observe(n, self.trial, self.G, self.ahead, self.ahead_G):
                 continue
@@ -78,7 +89,8 @@ cdef class ImplicitStepper(FixedPointStepper):
                 return MADE
             if error / length < least:
                 least, idle = error / length, 0
-        goal = LOOSE * distance(n, self.x, self.trial) + 1e3 * ROUNDING * vectors.max_norm(n, self.trial)
+        goal = LOOSE * distance(n, self.x, self.trial)
+        goal += STALLED_ROUNDING * ROUNDING * vectors.max_norm(n, self.trial)
         return MADE if least <= goal else UNSOLVED
 
 
@@ -110,7 +122,7 @@ cdef class ProximalStepper(ImplicitStepper):
     """The next point p solves p = P(x - alpha F(p)): the VI of alpha F(p) + p - x on C(x)."""
 
     def __init__(self, Operator operator, Projector projector, start, alpha):
-        self.prepare(operator, projector, start, alpha, StepSize(2, 20))
+        self.prepare(operator, projector, start, alpha, StepSize(PROXIMAL_TARGET, PROXIMAL_CEILING))
         self.reserve()
 
     def resolvent(self, Progress progress not None, x, F, double alpha):

@@ -1,4 +1,4 @@
-"""The exact projection onto a polyhedron, by the dual active-set method of Goldfarb and Idnani.
+"""The exact projection onto a polyhedron, by the dual active-set method of Goldfarb and Idnani (1983).
 
 The point is always the projection of z onto the hyperplanes of the active rows, with multipliers of the
 right sign. The most violated row joins them, and rows leave on the way as their multipliers reach zero.
@@ -13,9 +13,13 @@ from pyqvi._core.base.matrix cimport SPARSE, Matrix
 from pyqvi._core.variational.projectors cimport Projector
 from pyqvi._core.base.stepper cimport Clock
 
+# All of these were found by trial.
 cdef double DEPENDENT = 1e-11  # a unit normal this near to the span of the active ones lies in it
 cdef double ROUNDING = 2e-15  # the relative violation that rounding explains
 cdef double CONSISTENT = 1e-10  # the relative gap up to which dependent rows agree
+cdef double LEAST_SHARE = 1e-3  # added to each row's share in that gap's scale, as a zero share has errors too
+cdef double CANCELLATION = 0.5  # Gram-Schmidt is repeated if it leaves no more of a normal's squared length
+cdef Py_ssize_t STEPS_PER_ROW = 100  # the method is finite, so only rounding can make it take more
 
 cdef enum:
     IDLE
@@ -69,7 +73,7 @@ cdef class PolyhedronProjector(Projector):
     cpdef watch(self, Clock clock):
         self.clock = clock
         if self.gauge is not None:
-            self.gauge.clock = clock
+            self.gauge.watch(clock)
 
     def normals(self):
         """Return orthonormal rows that span the normals active in the last projection."""
@@ -88,7 +92,7 @@ cdef class PolyhedronProjector(Projector):
         if not (self.ready or self.activate_equalities()):
             return False
         self.resume(z, out)
-        for _ in range(100 * (self.A.rows + 1)):
+        for _ in range(STEPS_PER_ROW * (self.A.rows + 1)):
             row = self.most_violated(out, reach)
             if row < 0:
                 self.settle(out)
@@ -112,7 +116,7 @@ cdef class PolyhedronProjector(Projector):
         return True
 
     cdef int resume(self, const double* z, double* y) except -1 nogil:
-        """Project onto the rows that were active last time, less those that now pull the wrong way."""
+        """Project onto the rows that were active last time, less those whose multipliers are now negative."""
         cdef Py_ssize_t j, worst
         while True:
             vectors.copy(self.n, z, y)
@@ -213,7 +217,7 @@ cdef class PolyhedronProjector(Projector):
                 if overlap != 0:
                     vectors.axpy(self.n, -overlap, self.Q + j * self.n, rest)
                     self.coordinates[j] += overlap
-            if vectors.dot(self.n, rest, rest) > 0.5:
+            if vectors.dot(self.n, rest, rest) > CANCELLATION:
                 break
         self.back_substitute(self.shares)
         return vectors.norm(self.n, rest) if self.size < self.n else 0
@@ -232,7 +236,7 @@ cdef class PolyhedronProjector(Projector):
         cdef double gap = -self.b[row], magnitude = fabs(self.b[row])
         for j in range(self.size):
             gap += self.shares[j] * self.b[self.active[j]]
-            magnitude += (fabs(self.shares[j]) + 1e-3) * fabs(self.b[self.active[j]])
+            magnitude += (fabs(self.shares[j]) + LEAST_SHARE) * fabs(self.b[self.active[j]])
         return gap if fabs(gap) > CONSISTENT * magnitude else 0
 
     cdef void add(self, Py_ssize_t row, double distance, double weight) noexcept nogil:

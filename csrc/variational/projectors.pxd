@@ -15,7 +15,7 @@ cdef class Projector(Workspace):
     cdef int prepare(self, Py_ssize_t n) except -1
     cdef bint complain(self, str complaint) except -1 with gil
     cpdef watch(self, Clock clock)
-    # These return 1, or 0 where the set is empty or undefined. `out` is none of the inputs.
+    # These return False where the set is empty or undefined. `out` is none of the inputs.
     cdef bint move(self, const double* x) except -1 nogil
     cdef bint project(self, const double* z, double* out) except -1 nogil
     cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil
