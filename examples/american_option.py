@@ -25,7 +25,10 @@ for _ in range(STEPS):
     value = result.x
     boundary.append(price[np.argmax(value > payoff)])
 
-print(f"Value at the money: {np.interp(STRIKE, price, value):.3f}. Exercise now below {boundary[-1]:.1f}.")
+at_the_money = np.interp(STRIKE, price, value)
+print(f"Value at the money: {at_the_money:.3f}. Exercise now below {boundary[-1]:.1f}.")
+assert abs(at_the_money - 6.09) < 0.01  # the value by a binomial tree
+
 plt.plot(step * np.arange(1, STEPS + 1), boundary)
 plt.gca().set(xlabel="years to expiry", ylabel="price below which to exercise")
 plt.show()

@@ -29,6 +29,8 @@ for _ in range(1250):
     heights.append(height)
 
 print(f"Force on the floor at the end: {result.x[0] / STEP:.1f} N. Weight: {GRAVITY * mass.sum():.1f} N.")
+assert np.isclose(result.x[0] / STEP, GRAVITY * mass.sum(), rtol=1e-3)
+
 plt.plot(STEP * np.arange(len(heights)), heights)
 plt.gca().set(xlabel="time, s", ylabel="height of each ball, m")
 plt.show()

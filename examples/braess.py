@@ -28,6 +28,9 @@ for roads, label in (4, "without the new road"), (5, "with the new road"):
         demands, [equilibrium(cars, roads).cost_between("home", "work") for cars in demands], label=label
     )
 
+before, after = (equilibrium(6, roads).cost_between("home", "work") for roads in (4, 5))
+assert np.allclose([before, after], [83, 92])
+
 plt.xlabel("cars")
 plt.ylabel("minutes from home to work")
 plt.legend()

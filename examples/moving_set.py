@@ -17,6 +17,8 @@ results = {name: pyqvi.solve(problem, start, method=name) for name in ("auto", "
 results["projection, safe step"] = pyqvi.solve(problem, start, method=report.method)
 for name, result in results.items():
     print(f"{name:>22}: x = {result.x.round(6)} after {result.nit} iterations")
+    outward, push = 0.7 * result.x, -problem.F(result.x)  # from the ball's centre, which is 0.3 x
+    assert np.allclose(outward, push / np.linalg.norm(push))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 5), layout="constrained")
 analysis.plot_plane(problem, pyqvi.solve(problem, start, method="inertial-flow"), ax=left)

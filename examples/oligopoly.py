@@ -20,6 +20,10 @@ result = pyqvi.solve(market)
 print(result.message)
 print("average shipments from each firm to each market:", result.average_shipments.round(2), sep="\n")
 
+# No plant runs over its capacity, and capacity has a price only while it is used up.
+spare = result.capacities - result.shipments.sum(axis=2)
+assert result.success and np.allclose(np.minimum(spare, result.shadow_prices), 0, atol=1e-6)
+
 _, (above, below) = plt.subplots(2, sharex=True)
 above.plot(months, result.shipments.sum(axis=2), label=["firm 0", "firm 1"])
 above.plot(months, result.capacities, "k:", label=["capacity", None])

@@ -29,11 +29,13 @@ def main():
     with ProcessPoolExecutor(2) as pool:  # or client.get_executor(), for a Dask cluster
         results = pyqvi.solve_many(markets, [10, 10, 10], executor=pool)
     print(f"Solved {sum(result.success for result in results)} of {len(markets)} markets.")
+    assert all(result.success for result in results)
 
     print(" tax  emissions  change for one more unit of tax")
     for tax, market, result in list(zip(taxes, markets, results, strict=True))[::10]:
         slope = pyqvi.sensitivity(market, result, dF_dp=EMISSIONS, adjoint=EMISSIONS)
         print(f"{tax:4.0f}  {EMISSIONS @ result.x:9.2f}  {slope:7.3f}")
+        assert slope < 0  # a higher tax always cuts emissions
 
     plt.plot(taxes, [result.x for result in results], label=PLANTS)
     plt.xlabel("tax on a tonne")

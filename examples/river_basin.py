@@ -27,6 +27,7 @@ result = pyqvi.solve(game)
 print("outputs:", result.x.round(3), " profits:", -result.costs.round(3))
 print("taxes that would enforce the two limits:", result.shadow_prices[0].round(3))
 print("no firm can gain alone:", game.check(result.x).is_equilibrium)
+assert np.allclose(result.x, [21.145, 16.028, 2.726], atol=1e-3)  # the published equilibrium
 
 weights = np.geomspace(0.5, 2, 41)
 outputs = [pyqvi.solve(river_basin([1, 1, weight])).x for weight in weights]

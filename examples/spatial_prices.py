@@ -36,6 +36,7 @@ def equilibrium(tariff, start):
     result = pyqvi.solve(pyqvi.NCP(conditions, args=(tariff,), names=NAMES), start)
     if not result.success:
         raise SystemExit(result.message)
+    assert np.allclose(np.minimum(result.x, conditions(result.x, tariff)), 0, atol=1e-7)
     print(f"Solved in {result.nit} iterations, to a residual of {result.residual:.0e}.")
     return result.x
 

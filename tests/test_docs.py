@@ -1,5 +1,9 @@
-"""The code in the README, the docs and the examples runs."""
+"""The code in the README, the docs and the examples runs, and checks its own answers.
 
+A comment after a call of `print` is what that call prints. So are comment lines that end a block.
+"""
+
+import ast
 import re
 from pathlib import Path
 
@@ -9,11 +13,24 @@ ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)[^)]*\)")
 CODE = re.compile(r"```.*?```|`[^`\n]*`", re.DOTALL)
+OUTPUT_BESIDE = re.compile(r"^ *print\(.*\)  # (.*)$", re.MULTILINE)
+OUTPUT_BELOW = re.compile(r"(^# .*\n)*\Z", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 
 
 def relative(path):
     return path.relative_to(ROOT).as_posix()
+
+
+def promised_lines(code):
+    return OUTPUT_BESIDE.findall(code) + [line[2:] for line in OUTPUT_BELOW.search(code)[0].splitlines()]
+
+
+def has_assertion(code):
+    """Return whether the code asserts something about a name, and not only about constants."""
+    tests = [node.test for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Assert)]
+    return any(isinstance(node, ast.Name) for test in tests for node in ast.walk(test))
 
 
 @pytest.fixture
@@ -26,11 +43,16 @@ def sandbox(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=relative
 )
-def test_the_blocks_of_a_page_run_in_order(page, sandbox):
+def test_the_blocks_of_a_page_run_in_order_and_print_what_they_say(page, sandbox, capsys):
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
         lines_above = "\n" * text.count("\n", 0, block.start(1))  # so that a traceback shows the right line
         exec(compile(lines_above + block[1], str(page), "exec"), namespace)
+        place, promised = f"the block at line {len(lines_above)}", promised_lines(block[1])
+        assert promised or has_assertion(block[1]), f"{place} checks nothing"
+        printed = capsys.readouterr().out.splitlines()
+        if promised:
+            assert printed == promised, place
 
 
 @pytest.mark.parametrize("page", PAGES, ids=relative)
@@ -39,6 +61,7 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=relative)
-def test_an_example_runs_and_prints(example, sandbox, run_python):
+@pytest.mark.parametrize("example", EXAMPLES, ids=relative)
+def test_an_example_passes_its_own_checks_and_prints(example, sandbox, run_python):
+    assert has_assertion(example.read_text("utf-8"))
     assert run_python("-W", "error::RuntimeWarning", example)
