@@ -14,6 +14,11 @@ def lcp_residual(problem, x):
     return natural_residual(x, problem.M @ x + problem.q, problem.lower, problem.upper)
 
 
+def value(problem, x):
+    """Return F(x) from the data or the function that the problem was given."""
+    return problem.M @ x + problem.q if hasattr(problem, "M") else problem.F(x, *problem._function.args)
+
+
 def enumerate_solutions(M, q, lower, upper):
     """Try every way to put the unknowns on bounds, and yield the solutions of moderate size."""
     options = [[*{b for b in pair if np.isfinite(b)}, np.nan] for pair in zip(lower, upper, strict=True)]
@@ -26,12 +31,17 @@ def enumerate_solutions(M, q, lower, upper):
             yield x
 
 
-def assert_farkas(M, q, lower, upper, y):
-    """Check that y . F(x) is negative on the whole box, though a solution makes it nonnegative."""
-    assert np.isposinf(upper[y > 0]).all() and np.isneginf(lower[y < 0]).all()
+def proves_infeasible(M, q, lower, upper, y):
+    """Return whether y . F(x) is negative on the whole box, though a solution makes it nonnegative."""
+    if y is None or np.isfinite(upper[y > 0]).any() or np.isfinite(lower[y < 0]).any():
+        return False
     slope = y @ M
     matters = np.abs(slope) > 1e-14 * (np.abs(y) @ abs(M))
-    assert y @ q + slope[matters] @ np.where(slope > 0, upper, lower)[matters] < 0
+    return y @ q + slope[matters] @ np.where(slope > 0, upper, lower)[matters] < 0
+
+
+def assert_farkas(M, q, lower, upper, y):
+    assert proves_infeasible(M, q, lower, upper, y)
 
 
 def read_lcp(path):

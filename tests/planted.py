@@ -4,7 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import scipy.sparse as sp
-from lcp_tools import enumerate_solutions, lcp_residual
+from lcp_tools import enumerate_solutions, lcp_residual, proves_infeasible
+
+from pyqvi import LCP
 
 
 def laplacian(m, dimensions=2, convection=0.0):
@@ -13,6 +15,13 @@ def laplacian(m, dimensions=2, convection=0.0):
     for _ in range(dimensions - 1):
         L = sp.kronsum(L, T)
     return sp.csr_array(L)
+
+
+def tent(m, dimensions=2, convection=0.0):
+    """A loaded membrane under a pyramid."""
+    t = np.linspace(0, 1, m + 2)[1:-1]
+    height = np.min(np.meshgrid(*[np.minimum(t, 1 - t)] * dimensions), axis=0).ravel()
+    return LCP(laplacian(m, dimensions, convection), np.full(m**dimensions, -8.0), lower=-1, upper=height)
 
 
 def gram(rng, n, rank):
@@ -123,5 +132,6 @@ def verdict(p, result):
     found = enumerate_solutions(p.M, p.q, p.lower, p.upper)
     solvable = p.solvable or (len(p.q) <= 8 and next(found, None) is not None)
     if result.status.name == "INFEASIBLE":
-        return "FALSE INFEASIBLE" if solvable else "infeasible"
+        proved = proves_infeasible(p.M, p.q, p.lower, p.upper, result.certificate)
+        return "FALSE INFEASIBLE" if solvable else "infeasible" if proved else "FALSE CERTIFICATE"
     return "MISSED" if solvable and p.easy else "gave up" if not solvable else "missed, not monotone"

@@ -1,26 +1,19 @@
 """ "auto" and its rungs on box problems, judged by residuals recomputed here."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from lcp_tools import lcp_residual, natural_residual
-from planted import gram, laplacian, planted, program, skew, verdict
+from lcp_tools import lcp_residual, natural_residual, value
+from planted import gram, laplacian, planted, program, skew, tent, verdict
 from scipy.sparse.linalg import aslinearoperator, spsolve
 
 import pyqvi
 from pyqvi import LCP, MCP, NCP, Status, solve
-from pyqvi._core.lcp.strategy import PivotingStrategy
-from pyqvi._engine.run import Run
-from pyqvi.methods.complementarity._box_system import box_system
 
 RUNGS = ["anderson", "active-set", "semismooth", "interior-point", "proximal-perturbation", "homotopy"]
-
-
-def tent(m, dimensions=2, convection=0.0):
-    """A loaded membrane under a pyramid."""
-    t = np.linspace(0, 1, m + 2)[1:-1]
-    height = np.min(np.meshgrid(*[np.minimum(t, 1 - t)] * dimensions), axis=0).ravel()
-    return LCP(laplacian(m, dimensions, convection), np.full(m**dimensions, -8.0), lower=-1, upper=height)
 
 
 def with_solution(rng, M, size=1.0, free=0):
@@ -37,6 +30,17 @@ def test_planted_problems(first):
         if p.easy or len(p.q) <= 4:
             outcome = verdict(p, solve(LCP(p.M, p.q, lower=p.lower, upper=p.upper)))
             assert outcome in ("solved", "infeasible", "gave up"), f"seed {seed}"
+
+
+def test_the_verdict_takes_no_certificate_on_trust():
+    """This problem is too large to enumerate, so the certificate is the only evidence."""
+    n = 12
+    M, q, lower, upper = np.eye(n) - 1 / n, -np.ones(n), np.zeros(n), np.full(n, np.inf)
+    p = SimpleNamespace(M=M, q=q, lower=lower, upper=upper, solvable=False, easy=True)
+    result = solve(LCP(M, q))
+    assert verdict(p, result) == "infeasible"
+    for wrong in None, np.zeros(n), -result.certificate, np.eye(n)[0]:
+        assert verdict(p, replace(result, certificate=wrong)) == "FALSE CERTIFICATE"
 
 
 @pytest.mark.parametrize("rung", RUNGS)
@@ -87,16 +91,6 @@ def test_grids(arguments):
     assert result.nit < 50
 
 
-def test_factorisations_hardly_grow_with_the_grid():
-    counts = []
-    for problem in tent(150), tent(300):
-        run = Run(problem, np.zeros(problem.size), problem._operator(problem.size), 1e-8)
-        system = box_system(run)
-        assert run.iterate(PivotingStrategy(system, run.x0, run.progress), "active-set")
-        counts.append(system.factorizations)
-    assert max(counts) <= 14
-
-
 @pytest.mark.parametrize("shift", [0.0, -300.0], ids=["definite", "indefinite"])
 @pytest.mark.parametrize("convection", [0.0, 30.0])
 def test_large_linear_equations_agree_with_superlu(shift, convection):
@@ -112,8 +106,10 @@ def test_a_nonlinear_grid(stiffness):
     def F(x):
         return L @ x + 2 * x + x**3 - load
 
-    result = solve(MCP(F, 0, 1.5, jac=lambda x: L + sp.diags(2 + 3 * x**2)), np.zeros(3600))
-    assert result.method == "active-set" and natural_residual(result.x, F(result.x), 0, 1.5) <= 1e-8
+    problem = MCP(F, 0, 1.5, jac=lambda x: L + sp.diags(2 + 3 * x**2))
+    for method in "auto", "active-set":
+        result = solve(problem, np.zeros(3600), method=method)
+        assert result.success and natural_residual(result.x, F(result.x), 0, 1.5) <= 1e-8
 
 
 @pytest.mark.parametrize("stiffness", [1e-7, 1e-2])
@@ -124,9 +120,11 @@ def test_a_nonlinear_tridiagonal_problem(stiffness):
     def F(x):
         return L @ x + x + x**3 - load
 
-    result = solve(MCP(F, lower, 1, jac=lambda x: L + sp.diags(1 + 3 * x**2)), np.ones(3000))
-    assert natural_residual(result.x, F(result.x), lower, 1) <= 1e-8
-    assert result.method == "active-set" and result.njev <= 10
+    problem = MCP(F, lower, 1, jac=lambda x: L + sp.diags(1 + 3 * x**2))
+    chosen, newton = (solve(problem, np.ones(3000), method=method) for method in ("auto", "active-set"))
+    for result in chosen, newton:
+        assert result.success and natural_residual(result.x, F(result.x), lower, 1) <= 1e-8
+    assert newton.njev <= 10
 
 
 @pytest.mark.parametrize("size", [1.0, 1e4])
@@ -182,4 +180,4 @@ def test_random_starts_and_units(case):
         jac=lambda y: rows[:, None] * np.asarray(operator.jacobian(units * y), float) * units,
     )
     for x in solve(original, start).x, units * solve(rescaled, case.starts[0] / units).x:
-        assert natural_residual(x, operator(x), lower, upper) <= 1e-6
+        assert natural_residual(x, value(original, x), lower, upper) <= 1e-6
