@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from lcp_tools import assert_farkas, lcp_residual, natural_residual, read_lcp
+from lcp_tools import assert_farkas, lcp_residual, natural_residual, read_lcp, value
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
@@ -46,8 +46,7 @@ def test_a_published_start(case, start):
     problem = case.problem
     result = solve(problem, start)
     x = result.x
-    F = problem.M @ x + problem.q if isinstance(problem, LCP) else problem.F(x, *problem._function.args)
-    assert result.success and natural_residual(x, F, problem.lower, problem.upper) <= 1e-8
+    assert result.success and natural_residual(x, value(problem, x), problem.lower, problem.upper) <= 1e-8
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])

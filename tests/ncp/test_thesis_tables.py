@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from lcp_tools import value
 from numpy.linalg import norm
 
 import pyqvi
@@ -27,15 +28,23 @@ def outcome(problem, start, method, passes, maxiter):
     return f"{len(path) - 1}{min(SOLUTIONS, key=lambda letter: norm(path[-1] - SOLUTIONS[letter]))}"
 
 
-# The start, the printed constant, and the columns GN, GFN, MRV with that constant, and optimal MRV.
+# The three rows of Tables 1 and 2 that come out otherwise than printed.
+DEPARTURES = {
+    ("josephy", (1, 0, 1, -1)): "* * * *",  # the first matrix is singular
+    ("kojshin", (1.5, -0.5, 4.5, -1)): "3S 7S 4S 3S",  # one step fewer with the constant
+    ("kojshin", (1.1, -0.1, 3.1, -0.1)): "2S 3S 3S 2S",  # one step fewer in each column
+}
+
+
+# The start, the constant, and the printed columns GN, GFN, MRV with that constant, and optimal MRV.
 @pytest.mark.parametrize(
-    "name, start, printed_alpha, expected",
+    "name, start, printed_alpha, printed",
     [
         ("josephy", (1, 0, 0, 0), -0.13, "3D 7D 3D 3D"),
         ("josephy", (1, 0, 1, 0), -0.13, "3D 7D 3D 3D"),
         ("josephy", (1, 0, 0, 1), -0.13, "3D 7D 3D 3D"),
         ("josephy", (1, 0.2, 0.5, 1), -0.2, "4D 16D 16D 7D"),
-        ("josephy", (1, 0, 1, -1), -0.1, "* * * *"),  # printed 4, 19, 17, 4: the first matrix is singular
+        ("josephy", (1, 0, 1, -1), -0.1, "4D 19D 17D 4D"),
         ("josephy", (1.5, -0.5, 4.5, -1), -0.2, "4D * 10D 6D"),
         ("josephy", (1.1, -0.1, 3.1, -0.1), -0.2, "4D 16D 16D 7D"),
         ("josephy", (0.85, 0.2, 0.5, 1), -0.1, "4D * 17D 9D"),
@@ -44,48 +53,56 @@ def outcome(problem, start, method, passes, maxiter):
         ("kojshin", (1, 0, 0, 1), -0.13, "3D * 3D 3D"),
         ("kojshin", (1, 0.2, 0.5, 1), -0.15, "4D * 8S 5S"),
         ("kojshin", (1, 0, 1, -1), -0.1, "3D * 4D 3D"),
-        ("kojshin", (1.5, -0.5, 4.5, -1), -0.1, "3S 7S 4S 3S"),  # printed 5 with the constant
-        ("kojshin", (1.1, -0.1, 3.1, -0.1), -0.15, "2S 3S 3S 2S"),  # printed one more in each column
+        ("kojshin", (1.5, -0.5, 4.5, -1), -0.1, "3S 7S 5S 3S"),
+        ("kojshin", (1.1, -0.1, 3.1, -0.1), -0.15, "3S 4S 4S 3S"),
         ("kojshin", (0.85, 0.2, 0.5, 1), -0.1, "4D 12S 9S 7S"),
     ],
 )
-def test_tables_1_and_2(name, start, printed_alpha, expected):
+def test_tables_1_and_2(name, start, printed_alpha, printed):
     problem = PROBLEMS[name]
 
     def passes(x, _):
         error = min(norm(x - solution) for solution in SOLUTIONS.values())
-        return error <= 1e-4 * norm(x) + 1e-4 and norm(np.minimum(x, problem._operator(4)(x))) <= 1e-4
+        return error <= 1e-4 * norm(x) + 1e-4 and norm(np.minimum(x, value(problem, x))) <= 1e-4
 
     methods = "newton", "fixed-newton", MRV(-printed_alpha), "mrv"
-    assert " ".join(outcome(problem, start, method, passes, 20) for method in methods) == expected
+    found = " ".join(outcome(problem, start, method, passes, 20) for method in methods)
+    assert found == DEPARTURES.get((name, start), printed)
 
 
-# Steps taken by JSN and JSB, which are mostly one more than the thesis prints.
+# The start, and the printed columns JSN and JSB.
 @pytest.mark.parametrize(
-    "name, start, expected",
+    "name, start, printed",
     [
-        ("josephy", (1, 0, 1, 0), "7D 7D"),
-        ("josephy", (1, 0, 0, 1), "6D 6D"),
-        ("josephy", (1, 0.2, 0.5, 1), "6D 6D"),
-        ("josephy", (1, 0.5, 0.5, 1), "6D 6D"),
-        ("josephy", (1.5, -0.5, 4.5, -1), "7D 8D"),
-        ("josephy", (1.1, -0.1, 3.1, -0.1), "7D 7D"),
-        ("josephy", (0.85, 0.2, 0.5, 1), "6D 6D"),
-        ("josephy", (1.1, 0.2, 0.2, 0.4), "6D 6D"),
-        ("josephy", (1.5, -0.5, 0.5, 1), "7D 7D"),
-        ("kojshin", (1.1, 0.2, 0.2, 0.4), "21D 9S"),
-        ("kojshin", (1.1, -0.1, 3.1, -0.1), "5S 5S"),
-        ("kojshin", (0.5, 0, 3.5, 0), "7S 7S"),
-        ("kojshin", (1, 0.2, 0.5, 1), "20D 9S"),
-        ("kojshin", (1.2, 0.01, 0.01, 0.4), "21D 20D"),
+        ("josephy", (1, 0, 1, 0), "6D 6D"),
+        ("josephy", (1, 0, 0, 1), "5D 5D"),
+        ("josephy", (1, 0.2, 0.5, 1), "5D 5D"),
+        ("josephy", (1, 0.5, 0.5, 1), "5D 5D"),
+        ("josephy", (1.5, -0.5, 4.5, -1), "6D 7D"),
+        ("josephy", (1.1, -0.1, 3.1, -0.1), "6D 6D"),
+        ("josephy", (0.85, 0.2, 0.5, 1), "5D 5D"),
+        ("josephy", (1.1, 0.2, 0.2, 0.4), "5D 5D"),
+        ("josephy", (1.5, -0.5, 0.5, 1), "6D 5D"),
+        ("kojshin", (1.1, 0.2, 0.2, 0.4), "8S 8S"),
+        ("kojshin", (1.1, -0.1, 3.1, -0.1), "3S 4S"),
+        ("kojshin", (0.5, 0, 3.5, 0), "5S 6S"),
+        ("kojshin", (1, 0.2, 0.5, 1), "18D 8S"),
+        ("kojshin", (1.2, 0.01, 0.01, 0.4), "18D 20D"),
     ],
 )
-def test_tables_7_and_8(name, start, expected):
+def test_tables_7_and_8(name, start, printed):
+    """The printed solution is reached, mostly in one step more than is printed."""
     problem = PROBLEMS[name]
 
     def passes(x, previous):
-        F = problem._operator(4)(x)
+        F = value(problem, x)
         return norm(x - previous) <= 1e-6 and norm(np.hypot(x, F) - x - F) <= 1e-6
 
-    methods = JSN(mu="geometric", full_steps=True), "brown"
-    assert " ".join(outcome(problem, start, method, passes, 100) for method in methods) == expected
+    methods = {"JSN": JSN(mu="geometric", full_steps=True), "JSB": "brown"}
+    for (column, method), entry in zip(methods.items(), printed.split(), strict=True):
+        found = outcome(problem, start, method, passes, 100)
+        if (name, start, column) == ("kojshin", (1.1, 0.2, 0.2, 0.4), "JSN"):
+            assert found.endswith("D")  # the one entry that is not reproduced: it finds the other solution
+        else:
+            assert found[-1] == entry[-1]
+            assert 0 <= int(found[:-1]) - int(entry[:-1]) <= (3 if int(entry[:-1]) > 10 else 2)

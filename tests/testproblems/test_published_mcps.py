@@ -4,12 +4,20 @@ import runpy
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from lcp_tools import natural_residual, value
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyqvi
 
 CASES = pyqvi.testproblems.published_mcps()
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+SOLUTIONS = [
+    pytest.param(case, x, id=f"{case.name}-{k}") for case in CASES for k, x in enumerate(case.solutions)
+]
+
+
+def residual(problem, x):
+    return natural_residual(x, value(problem, x), problem.lower, problem.upper)
 
 
 def inner_points(case, count=3):
@@ -28,9 +36,13 @@ def references(shared):
     return {problem.name: problem for problem in problems}
 
 
-def test_the_collection_is_complete(references):
-    assert sorted(case.name for case in CASES) == sorted(references)
+def test_the_collection_is_whole():
     assert (len(CASES), sum(len(case.starts) for case in CASES)) == (23, 48)
+    assert all(case.source for case in CASES)
+
+
+def test_the_names_are_those_of_the_reference(references):
+    assert sorted(case.name for case in CASES) == sorted(references)
 
 
 @every_case
@@ -56,10 +68,24 @@ def test_jacobian_agrees_with_central_differences(case):
 
 
 @every_case
-def test_published_solutions_solve_a_pickled_copy(case):
-    problem = pickle.loads(pickle.dumps(case)).problem
-    assert case.source
-    for x in case.solutions:
-        if not np.isnan(x).any():
-            F = problem._operator(len(x))(x)
-            assert np.abs(x - np.clip(x - F, problem.lower, problem.upper)).max() < 1e-12
+def test_a_pickled_copy_is_the_same_problem(case):
+    copy = pickle.loads(pickle.dumps(case)).problem
+    assert_array_equal([copy.lower, copy.upper], [case.problem.lower, case.problem.upper])
+    for x in inner_points(case):
+        assert_array_equal(value(copy, x), value(case.problem, x))
+
+
+@every_case
+def test_every_start_leads_to_a_solution(case):
+    for start in case.starts:
+        result = pyqvi.solve(case.problem, start)
+        assert residual(case.problem, result.x) <= 1e-8 and result.success
+
+
+@pytest.mark.parametrize("case, published", SOLUTIONS)
+def test_a_published_solution_solves_its_problem(case, published):
+    """Where only some components were published, the others come from a solve."""
+    x, missing = published.copy(), np.isnan(published)
+    if missing.any():
+        x[missing] = pyqvi.solve(case.problem, case.starts[0], tol=1e-12).x[missing]
+    assert residual(case.problem, x) < (1e-9 if missing.any() else 1e-12)
