@@ -2,11 +2,13 @@
 
 import pickle
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from lcp_tools import natural_residual
+from scipy.linalg import lu_factor, lu_solve
 
 import pyqvi
 from pyqvi import Status
@@ -39,10 +41,20 @@ def test_a_drifting_lcp_is_solved_to_rounding(n, form, drift):
 def test_small_changes_reuse_the_factorisation():
     rng = np.random.default_rng(1)
     M, q = monotone(rng, 200), rng.standard_normal(200)
-    solver = pyqvi.Solver(pyqvi.LCP(M, q))
-    supports = {(solver.solve(q=q + 0.005 * k * np.sin(np.arange(200))).x > 0).tobytes() for k in range(50)}
+    factorised, supports = [], set()
+
+    def factorise(A):
+        factorised.append(A.shape)
+        return partial(lu_solve, lu_factor(A))
+
+    solver = pyqvi.Solver(pyqvi.LCP(M, q), linear_solver=factorise)
+    for k in range(50):
+        moved = q + 0.005 * k * np.sin(np.arange(200))
+        x = solver.solve(q=moved).x
+        assert residuals(M, moved, x) <= 1e-8
+        supports.add((x > 0).tobytes())
     assert len(supports) > 3
-    assert solver._method.kept[0].factorizations <= 2
+    assert 1 <= len(factorised) <= 2
 
 
 def test_a_new_matrix_is_not_mixed_up_with_the_old_factors():

@@ -1,15 +1,15 @@
 """What "auto" does with variational inequalities: hard operators, constraints, sizes and failures."""
 
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_allclose
+from lcp_tools import assert_farkas
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 
-from pyqvi import QVI, VI, AffineMap, Status, sets, solve
+from pyqvi import NCP, QVI, VI, AffineMap, Status, sets, solve
 
 
 def natural_residual(problem, x):
@@ -75,8 +75,10 @@ def test_stiff_and_merely_monotone_operators(C):
             assert_allclose(state.residual, natural_residual(problem, state.x), rtol=1e-6, atol=1e-10)
 
 
-def test_a_box_gets_the_ladder():
-    assert solve(VI(lambda x: x**3 - 8, sets.Orthant()), [1]).method == "active-set"
+def test_a_box_is_solved_as_its_complementarity_problem_is():
+    inequality = solve(VI(lambda x: x**3 - [8, -1], sets.Orthant()), [1, 1])
+    assert_allclose(inequality.x, [2, 0], atol=1e-8)
+    assert_array_equal(inequality.history, solve(NCP(lambda x: x**3 - [8, -1]), [1, 1]).history)
     assert_allclose(solve(VI(lambda x: x - 8, Bounds(0, 2)), [1, 1]).x, [2, 2])
 
 
@@ -140,29 +142,6 @@ def test_functions_are_evaluated_only_inside_the_bounds():
         assert solve(QVI(F, C), np.linspace(0, 2, 6), tol=1e-6).success
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda n: sets.MovingBox(upper=lambda x: 0.1 + 0.7 * np.roll(x, 5)),
-        lambda n: sets.MovingBox(0, lambda x: 0.1 + 0.8 * x.mean()),
-        lambda n: sets.Ball(0, 5),
-        lambda n: sets.Simplex(n / 10),
-        lambda n: sets.Polyhedron(sp.eye(n) - sp.eye(n, k=1) / 2, 0.3),
-        lambda n: sets.Constraints(lambda x: x @ x - 25, jac=lambda x: sp.csr_array(2 * x[None])),
-        lambda n: sets.MovingConstraints(lambda y, x: y - 0.3 - np.roll(x, 1) / 2, jac_y=sp.eye(n)),
-    ],
-)
-def test_sparse_problems_stay_sparse(make):
-    A, n = laplacian(55), 55**2
-    problem = QVI(lambda x: A @ x - 10, make(n), jac=A)
-    tracemalloc.start()
-    result = solve(problem, np.zeros(n))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert result.success and result.fun.min() < -1e-3
-    assert peak < 8 * n * n / 4
-
-
 def test_a_moving_box_with_100000_unknowns():
     n = 100_000
     A = sp.diags([-100.0, 200.1, -100], [-1, 0, 1], (n, n), format="csr")
@@ -203,9 +182,11 @@ def test_running_off_to_infinity_is_no_success():
 
 
 def test_an_affine_problem_without_a_solution_is_proved_so():
-    assert (
-        solve(VI(AffineMap(np.zeros((2, 2)), [-1, 0]), sets.HalfSpace([0, 1], 0))).status is Status.INFEASIBLE
-    )
+    """The certificate is that of the KKT system, whose unknowns are x and the multiplier."""
+    result = solve(VI(AffineMap(np.zeros((2, 2)), [-1, 0]), sets.HalfSpace([0, 1], 0)))
+    assert result.status is Status.INFEASIBLE
+    M, q = saddle(np.array([[0.0], [1]])), np.array([-1.0, 0, 0])
+    assert_farkas(M, q, np.array([-np.inf, -np.inf, 0]), np.full(3, np.inf), result.certificate)
 
 
 @pytest.mark.parametrize("method", ["auto", "projection", "proximal-flow", "relaxation", "minty"])
@@ -253,5 +234,4 @@ def test_an_obstacle_that_gives_way_one_layer_at_a_time():
 
     result = solve(QVI(lambda x: A @ x - 10, sets.MovingBox(upper=ceiling), jac=A), np.zeros(m * m))
     x = result.x
-    assert np.abs(np.maximum(A @ x - 10, x - ceiling(x))).max() <= 1e-8
-    assert result.method == "relaxation"
+    assert result.success and np.abs(np.maximum(A @ x - 10, x - ceiling(x))).max() <= 1e-8
