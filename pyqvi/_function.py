@@ -96,6 +96,6 @@ def sparsity_pattern(jac_sparsity: MatrixLike) -> Matrix:
     from scipy.sparse import csr_array
 
     pattern = Matrix(jac_sparsity, "jac_sparsity")
-    if pattern.kind == "action":
+    if pattern.kind == "matrix-free":
         raise TypeError("jac_sparsity must be an array or a sparse matrix, not a LinearOperator")
     return Matrix(csr_array(pattern.export()))

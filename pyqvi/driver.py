@@ -119,7 +119,7 @@ def _finish(method: Method, run: Run) -> Result:
         method._run(run)
     except OutOfTime:
         run.end(Status.TIME_LIMIT)
-    return run.result()
+    return method._result(run)
 
 
 def _logged(callback: Callable[[State], object] | None, log: Log) -> Callable[[State], object]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import pyqvi
+from pyqvi.methods.base import ADDED
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -31,3 +32,11 @@ def run_python():
         return child.stdout
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def forget_added_methods():
+    """The names of the methods that one test defines must not show in the next."""
+    yield
+    for classes in ADDED.values():
+        classes[:] = [cls for cls in classes if cls.__module__.startswith("pyqvi.models.")]

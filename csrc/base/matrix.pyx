@@ -40,7 +40,7 @@ cdef class Matrix(Workspace):
 
     @property
     def kind(self):
-        return ("dense", "sparse", "action")[<int>self.storage]
+        return ("dense", "sparse", "matrix-free")[<int>self.storage]
 
     def export(self):
         """Return the matrix as an array, a ``csr_array`` or the ``LinearOperator`` that it came from."""

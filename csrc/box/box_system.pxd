@@ -12,7 +12,7 @@ cdef class BoxSystem(Workspace):
     cdef readonly object algebra  # the user's linear solver or preconditioner, or None
     cdef double* x_scale  # weights that even out the unknowns ...
     cdef double* F_scale  # ... and the equations; NULL until `set_scales`
-    cdef double* linearized_at  # where `survey` left a Jacobian that is not yet claimed, or NULL
+    cdef double* linearized_at  # where `prepare_jacobian` left a Jacobian that is not yet claimed, or NULL
 
     cdef reload(self, Operator operator, lower, upper)
     cdef void set_bounds(self, const double* lower, const double* upper, const double* origin) noexcept nogil

@@ -51,7 +51,7 @@ cdef class BoxSystem(Workspace):
     def bounds(self):
         return to_array(self.n, self.lower), to_array(self.n, self.upper)
 
-    def survey(self, x):
+    def prepare_jacobian(self, x):
         """Find the Jacobian at x, for a stepper that starts there to use. Return whether it is defined."""
         self.linearized_at = NULL
         if not self.operator.linearize(data(x, self.n), NULL):
@@ -61,7 +61,7 @@ cdef class BoxSystem(Workspace):
         return True
 
     cdef bint claim_jacobian(self, const double* x) noexcept nogil:
-        """Return whether `survey` left the Jacobian at x. Only the first to ask can have it."""
+        """Return whether `prepare_jacobian` left the Jacobian at x. Only the first to ask can have it."""
         cdef const double* point = self.linearized_at
         self.linearized_at = NULL
         return point != NULL and memcmp(point, x, self.n * sizeof(double)) == 0

@@ -8,7 +8,7 @@ cdef class Operator(Workspace):
     cdef readonly Matrix J  # the Jacobian at the point last linearised
     cdef readonly bint affine  # then J is always valid
     cdef readonly bint calls_python
-    cdef readonly bint jacobian_is_dear  # it takes an evaluation for each unknown
+    cdef readonly bint jacobian_is_costly  # it takes an evaluation for each unknown
     cdef readonly str name
     cdef readonly object error  # the arithmetic error behind the last undefined value, if there was one
 

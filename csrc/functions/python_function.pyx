@@ -78,7 +78,7 @@ cdef class CallbackOperator(DifferencedOperator):
     ):
         self.prepare(n, m, name, bounds, colouring)
         self.function, self.jac, self.args, self.jac_name = function, jac, args, jac_name
-        self.calls_python, self.jacobian_is_dear = True, jac is None and colouring is None
+        self.calls_python, self.jacobian_is_costly = True, jac is None and colouring is None
         if isinstance(jac, Matrix):
             self.J = jac
             if self.J.rows != m or self.J.columns != n:

@@ -21,7 +21,7 @@ cdef double LEAST_GAIN = 0.999  # with no allowance, the residual must fall by t
 cdef Py_ssize_t PATIENCE = 50  # ... within this many looks
 
 
-cdef class AndersonOpening(ProjectedStepper):
+cdef class AndersonJacobi(ProjectedStepper):
     """It gives up once it expects to need more than `allowance` further evaluations of F.
 
     With `diagonal` the steps are scaled by the diagonal of the first Jacobian. Without it they need no

@@ -17,7 +17,7 @@ from pyqvi._core.minimization.backtracking_searches cimport StepRule
 cdef int MAX_TRIALS = 100  # only a guard, as a bracket reaches rounding sooner
 cdef double MAX_GROWTH = 100  # of the step, from one trial to the next
 cdef double BLIND_GROWTH = 5  # where no model has a minimum ahead
-cdef double CREEPING = 1.1, FORCED_GROWTH = 2  # after a growth below the first, the next is at least the second
+cdef double CREEPING = 1.1, FORCED_GROWTH = 2  # a growth below the first is followed by at least the second
 cdef double BLIND_CUT = 10  # of a first trial, where no model can be had
 cdef double RELIABLE_CHANGE = 100  # times the noise; a smaller change of f leaves the model to the slopes
 cdef double MARGIN = 1e-3  # the part of the bracket at each end where no trial falls
@@ -82,14 +82,15 @@ cdef class Bracketing(StepRule):
         cdef double t = guess, width = INFINITY, last_width = INFINITY
         cdef Verdict verdict
         cdef int near_boundary = 0
-        cdef bint low_is_visible = False
+        cdef bint is_far_enough, low_is_visible = False
         for _ in range(MAX_TRIALS):
             verdict = self.judge(ray) if ray.move(t) else TOO_LONG
             if verdict == ACCEPTABLE and ray.differentiate():
                 return True
             if verdict == TOO_SHORT:
                 near_boundary += high.t < INFINITY and high.change == INFINITY
-                if (near_boundary == TRIALS_NEAR_BOUNDARY or ray.trial_f < ray.bottom) and ray.differentiate():
+                is_far_enough = near_boundary == TRIALS_NEAR_BOUNDARY or ray.trial_f < ray.bottom
+                if is_far_enough and ray.differentiate():
                     return True
                 before, low = low, Point(t, ray.change, ray.trial_slope)
                 low_is_visible = ray.change < 0 and not ray.is_in_noise

@@ -17,7 +17,7 @@ from pyqvi._core.base.stepper cimport Clock
 cdef double DEPENDENT = 1e-11  # a unit normal this near to the span of the active ones lies in it
 cdef double ROUNDING = 2e-15  # the relative violation that rounding explains
 cdef double CONSISTENT = 1e-10  # the relative gap up to which dependent rows agree
-cdef double LEAST_SHARE = 1e-3  # added to each row's share in that gap's scale, as a zero share has errors too
+cdef double LEAST_SHARE = 1e-3  # added to each row's share in that gap's scale, as even zero has errors
 cdef double CANCELLATION = 0.5  # Gram-Schmidt is repeated if it leaves no more of a normal's squared length
 cdef Py_ssize_t STEPS_PER_ROW = 100  # the method is finite, so only rounding can make it take more
 

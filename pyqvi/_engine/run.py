@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import Outcome, Progress, Stepper
@@ -12,23 +12,43 @@ from pyqvi._core.functions.operator import Operator
 from pyqvi._engine.messages import failure_message
 from pyqvi._engine.user_algebra import UserAlgebra
 from pyqvi._support.aliases import Vector
-from pyqvi.problems.base import Assessment, Problem
+from pyqvi.problems.base import Problem
 from pyqvi.result import Result, State, Status
 
 UNLIMITED = sys.maxsize
-_RUNNING, _CONVERGED = int(Outcome.RUNNING), int(Outcome.CONVERGED)
-_SOLVED = Status.SOLVED
-_STATUS_OF: dict[int, Status] = {
+NO_ERROR_LEFT = "the method sees no error left to remove"
+_TIGHTENING = (
+    10  # of a stepper's tolerance, each time that it converges by a kinder measure than the problem's
+)
+# Looking these up on their enums would show in the time of a tiny solve.
+_CONVERGED, _SOLVED = int(Outcome.CONVERGED), Status.SOLVED
+_FAILURES: dict[int, Status] = {
     Outcome.STALLED: Status.STALLED,
     Outcome.PAUSED: Status.STALLED,
     Outcome.UNDEFINED: Status.EVALUATION_ERROR,
-    Outcome.INFEASIBLE: Status.INFEASIBLE,
-    Outcome.UNBOUNDED: Status.UNBOUNDED,
 }
+_PROOFS: dict[int, Status] = {Outcome.INFEASIBLE: Status.INFEASIBLE, Outcome.UNBOUNDED: Status.UNBOUNDED}
+
+
+class Verified(NamedTuple):
+    """The best point, as the user's own functions judge it."""
+
+    improvements: int  # of the best point, when it was judged
+    point: Vector
+    fun: Any
+    errors: Vector
+    multipliers: Vector | None
+    residual: float
+
+
+def tighten(stepper: Stepper) -> bool:
+    """Ask more of a stepper that has converged by its own measure. Return whether it has more to give."""
+    stepper.tol = stepper.residual / _TIGHTENING
+    return stepper.residual > 0
 
 
 class Run:
-    """The state of one solve. A method hands its steppers to `iterate`, and nothing else iterates.
+    """The state of one solve. A method hands its steppers to `iterate`, until the solve `is_over`.
 
     Attributes
     ----------
@@ -38,25 +58,26 @@ class Run:
         The problem's function, whose counts go into the result.
     maxiter
         The limit on the iterations of all steppers together.
+    is_over
+        True once the problem is solved, a limit is reached, or it is clear that no other method can help.
     status, reason
         Why the last stepper ended, or None before the first. `reason` is a clause for the message.
-    extras
-        Further fields of the result, by name.
+    certificate
+        The proof behind ``Status.INFEASIBLE``.
+    findings
+        What else a method keeps here for its own `Method._result`, such as the trajectory of a flow.
     algebra
         The user's linear solver or preconditioner, if there is one. `system_for` hands it to the core.
-    adapter
-        While the steppers work on a reformulation with a residual of its own, ``adapter(stepper, tol)``
-        wraps each in one that reports the problem's.
     """
 
+    is_over = False
     status: Status | None = None
-    is_paused = False
     reason = ""
     method = ""
-    extras: dict[str, Any] | None = None
+    certificate: Vector | None = None
+    findings: Any = None
     algebra: UserAlgebra | None = None
-    adapter: Callable[[Stepper, float], Stepper] | None = None
-    _verified: tuple[int, Vector, Assessment, float] | None = None
+    _verified: Verified | None = None
 
     def __init__(
         self,
@@ -84,16 +105,14 @@ class Run:
         point = self.progress.best()
         return self.x0.copy() if point is None else point
 
-    def iterate(self, stepper: Stepper, method: str, budget: int = UNLIMITED, strictness: float = 1) -> bool:
-        """Advance a stepper by up to `budget` iterations, and return whether the solve is over.
+    def iterate(self, stepper: Stepper, method: str, budget: int = UNLIMITED, strictness: float = 1) -> int:
+        """Advance a stepper by up to `budget` iterations, and return the `Outcome` of the last one.
 
-        False means that the stepper gave up or spent its budget, so that another may try. The stepper aims
-        at `strictness` times the tolerance.
+        The stepper aims at `strictness` times the tolerance. If it gives up or spends its budget, the solve
+        is not over, and another may try.
         """
         progress, watcher = self.progress, self.watcher
         last = min(self.maxiter, progress.nit + budget)
-        if self.adapter is not None:
-            stepper = self.adapter(stepper, self.tol * strictness)
         stepper.tol = self.tol * strictness
         while True:
             nit, improvements = progress.nit, progress.improvements
@@ -102,42 +121,46 @@ class Run:
             finally:
                 if progress.improvements != improvements:
                     self.method = method
-            self.is_paused = outcome == Outcome.PAUSED
             stop = watcher is not None and progress.nit > nit and watcher(self._state(stepper, method))
             if outcome == _CONVERGED:
-                residual = self._verify()[3]
+                residual = self._verify().residual
                 progress.correct(residual)
                 if residual <= self.tol:
-                    self.status = _SOLVED
-                    return True
-                # The stepper's measure is kinder than the problem's: ask it for more.
-                if not stepper.residual > 0:
-                    return self.end(Status.STALLED, "the method sees no error left to remove", False)
-                stepper.tol = stepper.residual / 10
-            elif outcome != _RUNNING:
-                status = _STATUS_OF[outcome]
-                return self.end(status, stepper.reason, status in (Status.INFEASIBLE, Status.UNBOUNDED))
-            if stop:
-                return self.end(Status.STOPPED)
-            if progress.nit >= self.maxiter:
-                return self.end(Status.ITERATION_LIMIT)
-            if progress.nit >= last:
-                return self.end(Status.STALLED, "progress was too slow", False)
+                    self.status, self.is_over = _SOLVED, True
+                    return outcome
+            if outcome in _FAILURES:
+                self.give_up(_FAILURES[outcome], stepper.reason)
+            elif outcome in _PROOFS:
+                self.end(_PROOFS[outcome], stepper.reason)
+            elif outcome == _CONVERGED and not tighten(stepper):
+                self.give_up(Status.STALLED, NO_ERROR_LEFT)
+            elif stop:
+                self.end(Status.STOPPED)
+            elif progress.nit >= self.maxiter:
+                self.end(Status.ITERATION_LIMIT)
+            elif progress.nit >= last:
+                self.give_up(Status.STALLED, "progress was too slow")
+            else:
+                continue
+            return outcome
 
     def is_within(self, tol: float) -> bool:
         """Return whether the best point's verified residual is at most `tol`."""
-        return self.progress.best_score <= tol and self._verify()[3] <= tol
+        return self.progress.best_score <= tol and self._verify().residual <= tol
 
-    def end(self, status: Status, reason: str = "", over: bool = True) -> bool:
-        """Note why a stepper or the whole solve ended, and return `over`."""
-        self.status, self.reason = status, reason
-        return over
+    def give_up(self, status: Status, reason: str) -> None:
+        """Note why one method has failed. Another may try."""
+        self.status, self.reason, self.is_over = status, reason, False
+
+    def end(self, status: Status, reason: str = "") -> None:
+        """Note why the whole solve is over."""
+        self.status, self.reason, self.is_over = status, reason, True
 
     def result(self) -> Result:
         """Return the result at the best point, judged by the user's own functions."""
         if isinstance(self.operator, DifferencedOperator):
             self.operator.clock = None
-        _, point, (fun, errors, multipliers), residual = self._verify()
+        _, point, fun, errors, multipliers, residual = self._verify()
         progress, operator, n = self.progress, self.operator, len(self.x0)
         success = residual <= self.tol
         if success:
@@ -158,18 +181,18 @@ class Run:
             operator.njev,
             progress.history(),
             multipliers,
+            self.certificate,
         )
-        if self.extras is not None:
-            vars(result).update(self.extras)
-        return self.problem._report(result, errors)
+        return self.problem._report(result, errors, operator)
 
-    def _verify(self) -> tuple[int, Vector, Assessment, float]:
+    def _verify(self) -> Verified:
         """Assess the best point, unless that has been done since it last changed."""
-        verified = self._verified
-        if verified is None or verified[0] != self.progress.improvements:
+        verified, improvements = self._verified, self.progress.improvements
+        if verified is None or verified.improvements != improvements:
             point = self.best
-            assessment = self.problem._assess(self.operator, point)
-            verified = self._verified = self.progress.improvements, point, assessment, max_norm(assessment[1])
+            fun, errors, multipliers = self.problem._assess(self.operator, point)
+            verified = Verified(improvements, point, fun, errors, multipliers, max_norm(errors))
+            self._verified = verified
         return verified
 
     def _state(self, stepper: Stepper, method: str) -> State:

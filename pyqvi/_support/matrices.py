@@ -15,13 +15,13 @@ def is_dense(A: MatrixLike) -> bool:
     return isinstance(A, np.ndarray)
 
 
-def is_action(A: MatrixLike) -> bool:
+def is_matrix_free(A: MatrixLike) -> bool:
     """Return whether only the products of A are known."""
     return hasattr(A, "matvec")
 
 
 def dense(A: MatrixLike) -> Vector:
-    if is_action(A):
+    if is_matrix_free(A):
         return np.asarray(A @ np.eye(A.shape[1])) if A.shape[1] else np.zeros(A.shape)
     return A if is_dense(A) else A.toarray()
 
@@ -29,7 +29,7 @@ def dense(A: MatrixLike) -> Vector:
 def sparse(A: MatrixLike) -> MatrixLike:
     from scipy.sparse import csr_array
 
-    return csr_array(dense(A) if is_action(A) else A)
+    return csr_array(dense(A) if is_matrix_free(A) else A)
 
 
 def compact(A: MatrixLike) -> MatrixLike:
@@ -64,16 +64,16 @@ def add(A: MatrixLike, B: MatrixLike) -> MatrixLike:
         return B if A is None else A
     if is_dense(A) or is_dense(B):
         return dense(A) + dense(B)
-    return _action(A) + _action(B) if is_action(A) or is_action(B) else A + B
+    return _action(A) + _action(B) if is_matrix_free(A) or is_matrix_free(B) else A + B
 
 
 def product(A: MatrixLike, B: MatrixLike) -> MatrixLike:
     """Return A @ B, where None stands for zero."""
     if A is None or B is None:
         return None
-    if is_action(B) or (is_action(A) and not is_dense(B)):
+    if is_matrix_free(B) or (is_matrix_free(A) and not is_dense(B)):
         return _action(A) @ _action(B)
-    mixed = is_dense(A) != is_dense(B) and not is_action(A)
+    mixed = is_dense(A) != is_dense(B) and not is_matrix_free(A)
     if mixed and A.shape[0] * B.shape[1] > max((A if is_dense(A) else B).size, SMALL**2):
         return sparse(A) @ sparse(B)  # spreading a thin array over many rows or columns must not fill them
     return A @ B
@@ -92,7 +92,7 @@ def assemble(shape: tuple[int, int], blocks: Sequence[tuple[int, int, MatrixLike
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
-    if any(is_action(A) for *_, A in blocks):
+    if any(is_matrix_free(A) for *_, A in blocks):
 
         def matvec(x: Vector) -> Vector:
             out = np.zeros(shape[0])

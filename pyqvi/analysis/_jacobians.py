@@ -123,7 +123,7 @@ class _Differences:
             raise ValueError(f"the Jacobian is undefined at x ({operator.error})")
         self.J = _matrices.kept(J)
         self.terms = np.abs(self.F) + (
-            abs(self.J @ x) if _matrices.is_action(self.J) else abs(self.J) @ abs(x)
+            abs(self.J @ x) if _matrices.is_matrix_free(self.J) else abs(self.J) @ abs(x)
         )
         # Irregular steps, so that errors in one group do not cancel, toward the side with more room.
         self.weights = np.random.default_rng(0).uniform(0.7, 1, len(x))
@@ -147,7 +147,7 @@ class _Differences:
 
     def _groups(self) -> list[Indices]:
         labels = np.arange(len(self.x))
-        if len(labels) > _SINGLY_UP_TO and _matrices.is_action(self.J):
+        if len(labels) > _SINGLY_UP_TO and _matrices.is_matrix_free(self.J):
             labels %= _GROUPS
         elif len(labels) > _SINGLY_UP_TO and not _matrices.is_dense(self.J):
             labels = Colouring(Matrix(self.J)).labels()

@@ -104,7 +104,7 @@ def minty_regularity(
         if M is None:
             raise ValueError("the Minty system or its Jacobian is not finite at x")
         alpha, beta, gamma = system.index_sets(z)
-        matrix_free = _matrices.is_action(M)
+        matrix_free = _matrices.is_matrix_free(M)
         check_dense_size(
             "the test of regularity", len(z), len(z) if matrix_free else len(beta), "a smaller problem"
         )

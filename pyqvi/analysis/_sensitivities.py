@@ -153,7 +153,7 @@ def sensitivity(
 
 def _columns(value: MatrixLike, name: str, n: int, count: int = -1) -> tuple[MatrixLike, tuple[int, ...]]:
     """Return a derivative as a checked matrix, and the shape of its parameters."""
-    if _matrices.is_action(value) or np.ndim(value) > 1:
+    if _matrices.is_matrix_free(value) or np.ndim(value) > 1:
         matrix = Matrix(value, name, n, count)
         return matrix.export(), (matrix.columns,)
     return Matrix(as_vector(value, name, n)[:, None], name, n, count).export(), ()
@@ -226,11 +226,11 @@ def _by_projection(problem: QVI, x: Vector, F: Vector, J: MatrixLike, tol: float
 
 
 def _transposed(A: MatrixLike) -> MatrixLike:
-    return _matrices.dense(A).T if _matrices.is_action(A) and A.shape[0] <= _DENSE_UP_TO else A.T
+    return _matrices.dense(A).T if _matrices.is_matrix_free(A) and A.shape[0] <= _DENSE_UP_TO else A.T
 
 
 def _solve(A: MatrixLike, B: Vector) -> Vector:
-    if not _matrices.is_action(A):
+    if not _matrices.is_matrix_free(A):
         X = solve_if_regular(A, B, _RCOND)
     elif A.shape[0] <= _DENSE_UP_TO:
         X = solve_if_regular(_matrices.dense(A), B, _RCOND)

@@ -136,7 +136,7 @@ def _regularity(operator: Operator, x: Vector, F: Vector, alpha: Indices, beta: 
     J = operator.jacobian(x, F)
     if J is None:
         raise ValueError("the Jacobian is not finite at x; pass regularity=False for the index sets alone")
-    columns = len(x) if operator.J.kind == "action" else len(beta)
+    columns = len(x) if operator.J.kind == "matrix-free" else len(beta)
     check_dense_size("the test of regularity", len(x), columns, "regularity=False")
     if not issparse(J):
         J = operator.J.toarray()

@@ -6,7 +6,6 @@
 from typing import TYPE_CHECKING
 
 from pyqvi.methods import _lookup
-from pyqvi.methods.complementarity import auto as _box_auto  # noqa: F401
 
 if TYPE_CHECKING:
     from pyqvi.methods._catalogue import *  # noqa: F403
@@ -15,7 +14,7 @@ else:
     def __getattr__(name: str) -> object:
         if name == "__all__" or name[:1].isupper() or name == "line_searches":
             catalogue = _lookup.catalogue()
-            if hasattr(catalogue, name):
+            if name == "__all__" or name in catalogue.__all__:
                 return getattr(catalogue, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

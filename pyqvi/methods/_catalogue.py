@@ -1,8 +1,8 @@
-"""Every method of the library. Importing this is what makes their names known to `resolve`."""
+"""Every method of this package: the classes that it exports, and the names that `solve` takes."""
 
 import pyqvi.methods.line_searches as line_searches
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity import slack_form as _vertical_auto  # noqa: F401
+from pyqvi.methods.complementarity.auto import BoxAuto
 from pyqvi.methods.complementarity.generalized_newton import (
     FischerQi,
     GlobalInexactNewton,
@@ -21,11 +21,13 @@ from pyqvi.methods.complementarity.rungs import (
     ProximalPerturbation,
     Semismooth,
 )
-from pyqvi.methods.minimization import auto as _minimization_auto  # noqa: F401
+from pyqvi.methods.complementarity.slack_form import VerticalAuto
+from pyqvi.methods.custom import CustomMethod
+from pyqvi.methods.minimization.auto import MinimizationAuto
 from pyqvi.methods.minimization.conjugate import CG, LSCD
 from pyqvi.methods.minimization.gradient import GDQN, RGDQN, BarzilaiBorwein, SteepestDescent
 from pyqvi.methods.minimization.newton import BFGS, DFP, LBFGS, NewtonDescent
-from pyqvi.methods.variational import auto as _variational_auto  # noqa: F401
+from pyqvi.methods.variational.auto import VariationalAuto
 from pyqvi.methods.variational.flows import InertialFlow, ProjectionFlow, ProximalFlow
 from pyqvi.methods.variational.minty import Minty
 from pyqvi.methods.variational.projection import (
@@ -59,6 +61,7 @@ __all__ = [
     "Brown",
     "BrownNewton",
     "Broyden",
+    "CustomMethod",
     "Extragradient",
     "FischerQi",
     "FixedNewton",
@@ -88,3 +91,11 @@ __all__ = [
     "TwoStep",
     "line_searches",
 ]
+
+_DEFAULTS = BoxAuto, VerticalAuto, VariationalAuto, MinimizationAuto
+_EXPORTED = [globals()[name] for name in __all__]
+# Several classes may share a name, each for its own problems.
+BY_NAME: dict[str, list[type[Method]]] = {}
+for _cls in *_DEFAULTS, *_EXPORTED:
+    if hasattr(_cls, "name"):
+        BY_NAME.setdefault(_cls.name, []).append(_cls)

@@ -1,32 +1,34 @@
-"""How a name finds its method."""
+"""How a name finds its method: among those of the catalogue, then among those that others have added."""
 
 from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-from pyqvi.methods.base import _CLASSES, Method
+from pyqvi.methods.base import ADDED, Method
+from pyqvi.methods.complementarity.auto import BoxAuto
 from pyqvi.problems.base import Problem
+from pyqvi.problems.complementarity import BoxProblem
 
-_DEFAULTS: dict[type["Method"], "Method"] = {}
+_BOX_AUTO = BoxAuto()  # the most common case, which need not wait for the catalogue to load
+_DEFAULTS: dict[type[Method], Method] = {}  # building a method checks its parameters, which takes time
 
 
 @cache
 def catalogue() -> ModuleType:
-    """Load all methods. Only ``"auto"`` for box problems is there without this."""
+    """Load the library's methods."""
     return import_module("pyqvi.methods._catalogue")
 
 
 def resolve(method: str | Method, problem: Problem) -> Method:
     """Return the method that `method` stands for on this problem."""
     if isinstance(method, str):
-        for _ in range(2):  # among the methods that are loaded, then among all
-            for cls in _CLASSES.get(method, ()):
-                if cls._accepts(problem):
-                    return _DEFAULTS.get(cls) or _DEFAULTS.setdefault(cls, cls())
-            catalogue()
-        complaint = (
-            f"method {method!r} does not fit" if method in _CLASSES else f"unknown method {method!r} for"
-        )
+        if method == "auto" and isinstance(problem, BoxProblem):
+            return _BOX_AUTO
+        classes = _classes_named(method)
+        for cls in classes:
+            if cls._accepts(problem):
+                return _DEFAULTS.get(cls) or _DEFAULTS.setdefault(cls, cls())
+        complaint = f"method {method!r} does not fit" if classes else f"unknown method {method!r} for"
     elif isinstance(method, Method):
         if method._accepts(problem):
             return method
@@ -41,5 +43,9 @@ def resolve(method: str | Method, problem: Problem) -> Method:
 
 def names_for(problem: Problem) -> list[str]:
     """Return the names of the methods that fit a problem."""
-    catalogue()
-    return sorted(name for name, classes in _CLASSES.items() if any(c._accepts(problem) for c in classes))
+    names = {*catalogue().BY_NAME, *ADDED}
+    return sorted(name for name in names if any(cls._accepts(problem) for cls in _classes_named(name)))
+
+
+def _classes_named(name: str) -> list[type[Method]]:
+    return [*catalogue().BY_NAME.get(name, ()), *ADDED.get(name, ())]

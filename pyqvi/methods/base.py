@@ -7,12 +7,14 @@ from pyqvi._core.base.stepper import Outcome, Stepper
 from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi.problems.base import Problem
+from pyqvi.result import Result
 
 # What a GeneratorStepper takes: each point with its residual, and at last why there are no more.
 Iterates: TypeAlias = Generator[tuple[Vector, float], None, tuple[Outcome, str] | None]
 
-# Several classes may share a name, each for its own problems.
-_CLASSES: dict[str, list[type["Method"]]] = {}
+# The methods that are defined outside this package, by users and by the models. Several may share a name,
+# each for its own problems.
+ADDED: dict[str, list[type["Method"]]] = {}
 
 
 class Method:
@@ -29,8 +31,8 @@ class Method:
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if "name" in vars(cls):
-            _CLASSES.setdefault(cls.name, []).append(cls)
+        if "name" in vars(cls) and not cls.__module__.startswith(f"{__package__}."):
+            ADDED.setdefault(cls.name, []).append(cls)
 
     @classmethod
     def _accepts(cls, problem: Problem) -> bool:
@@ -53,3 +55,7 @@ class Method:
     def _run(self, run: Run) -> None:
         """Iterate until the solve is over. A strategy overrides this to use several steppers."""
         run.iterate(self._stepper(run), self.name)
+
+    def _result(self, run: Run) -> Result:
+        """Return the result, however the solve has ended. A method with `Run.findings` adds them here."""
+        return run.result()

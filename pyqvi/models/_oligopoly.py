@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyqvi._core.base.arrays import as_real, as_vector
 from pyqvi._core.functions.fourth_order import accurate_jacobian
+from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import MatrixLike, Vector
@@ -262,8 +263,8 @@ class DynamicOligopoly(QVI):
         when = f"at t = {self.times[time]:g}" if index < self._count else "on average"
         return f"the shipment of firm {link // self.markets} to market {link % self.markets} {when}"
 
-    def _report(self, result: Result, errors: Vector) -> Result:
-        x, average = self._split(super()._report(result, errors).x.copy())
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
+        x, average = self._split(super()._report(result, errors, operator).x.copy())
         multipliers = np.full(x.shape[:2], np.nan) if result.multipliers is None else result.multipliers
         with np.errstate(all="ignore"):
             return OligopolyResult(

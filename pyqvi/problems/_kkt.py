@@ -94,7 +94,7 @@ class KKTSystem:
     def operator(self) -> Operator:
         """Return the system as an operator, which calls no Python if the system is affine."""
         size = len(self.lower)
-        if self.F.affine and self.rows.linear and self.F.J.kind != "action":
+        if self.F.affine and self.rows.linear and self.F.J.kind != "matrix-free":
             origin = np.zeros(size)
             return AffineOperator(Matrix(self.jacobian(origin)), self.values(origin))
         return CallbackOperator(self.values, self.jacobian, (), size, size, (self.lower, self.upper))

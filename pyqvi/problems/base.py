@@ -59,7 +59,7 @@ class Problem:
             return f"equation {index} ({self.names[index]!r})"
         return f"equation {index}"
 
-    def _report(self, result: Result, errors: Vector) -> Result:
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         """Put the result into the problem's own terms."""
         return result
 

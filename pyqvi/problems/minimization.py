@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -97,6 +97,6 @@ class Minimization(Problem):
     def _label(self, index: int) -> str:
         return f"component {index}{f' ({self.names[index]!r})' if self.names else ''} of the gradient"
 
-    def _report(self, result: Result, errors: Vector) -> Result:
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         result.fun, gradient = result.fun
-        return MinimizationResult(**vars(result), jac=gradient)
+        return MinimizationResult(**vars(result), jac=gradient, nhev=cast(Objective, operator).nhev)

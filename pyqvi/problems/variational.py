@@ -91,7 +91,7 @@ class QVI(Problem):
         except Undefined:
             return operator(x), np.full(max(len(x), 1), nan), None
 
-    def _report(self, result: Result, errors: Vector) -> Result:
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         if result.success:
             return result
         n, worst = len(result.x), int(np.where(np.isnan(errors), inf, abs(errors)).argmax())

@@ -103,7 +103,7 @@ class _FunctionRows(Rows):
         if not self.exact:
             return defined(self.differences(self._in_y(x), x), self.name)
         G = defined(self.operator.jacobian(x), self.name)
-        return _matrices.dense(G.T).T if _matrices.is_action(G) else G
+        return _matrices.dense(G.T).T if _matrices.is_matrix_free(G) else G
 
     def _in_y(self, x: Vector) -> Operator:
         if not self.moves:

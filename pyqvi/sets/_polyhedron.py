@@ -144,7 +144,7 @@ def _unit_rows(
     if b is None:
         return None
     matrix = Matrix(A, name)
-    if matrix.kind == "action":
+    if matrix.kind == "matrix-free":
         raise TypeError(f"{name} must be an array or a sparse matrix, not a LinearOperator")
     A, m = matrix.export(), matrix.rows
     limits = as_vector(b, b_name, m, not equal)

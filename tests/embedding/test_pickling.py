@@ -37,7 +37,7 @@ def test_methods(name):
     if dataclasses.is_dataclass(exported):
         assert copied(exported()) == exported()
     else:
-        assert name in ("Method", "line_searches")
+        assert name in ("CustomMethod", "Method", "line_searches")
 
 
 def test_parameters_travel():

@@ -9,7 +9,7 @@ class Operator:
     J: Matrix
     affine: bool
     calls_python: bool
-    jacobian_is_dear: bool
+    jacobian_is_costly: bool
     name: str
     error: str | None
     def __call__(self, x: Vector) -> Vector: ...

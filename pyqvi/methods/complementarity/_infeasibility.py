@@ -10,7 +10,11 @@ from pyqvi._core.lcp.farkas import proves_infeasible
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.complementarity._start_and_scales import balancing_exponents
 
-_POLISHING_STEPS = 2000
+# All of these were found by trial.
+_CHECKS = 3  # of a proposed certificate, with a polish after each
+_POLISHING_STEPS = 2000  # of LSQR, which stops sooner at ...
+_POLISHING_ATOL, _POLISHING_BTOL = 1e-10, 1e-4  # ... these tolerances
+_FEASIBILITY = 1e-10  # the least tolerance that HiGHS takes
 # What the linear program gives below this share of its terms is taken to be meant as zero.
 _NEGLIGIBLE = 1e-9
 
@@ -30,7 +34,7 @@ def infeasibility_certificate(
     from scipy.sparse import csr_array
 
     matrix = Matrix(M, "M")
-    if matrix.kind == "action" or (np.isfinite(lower) & np.isfinite(upper)).all() or not time_limit > 0:
+    if matrix.kind == "matrix-free" or (np.isfinite(lower) & np.isfinite(upper)).all() or not time_limit > 0:
         return None
     sparse = csr_array(matrix.export())
     with np.errstate(all="ignore"):
@@ -40,7 +44,7 @@ def infeasibility_certificate(
         weights = _worst_combination(scaled, rows * q, lower / columns, upper / columns, time_limit)
         if weights is None:
             return None
-        for _ in range(3):
+        for _ in range(_CHECKS):
             y = rows * weights / np.abs(rows * weights).max()
             if proves_infeasible(matrix, q, lower, upper, y, tol):
                 return y
@@ -65,7 +69,7 @@ def _worst_combination(M: Any, q: Vector, lower: Vector, upper: Vector, time_lim
         b_ub=signs * q[rows] / unit,
         bounds=np.vstack([np.column_stack([lower, upper]) / unit, [0, inf]]),
         method="highs-ds",
-        options={"time_limit": time_limit, "primal_feasibility_tolerance": 1e-10},
+        options={"time_limit": time_limit, "primal_feasibility_tolerance": _FEASIBILITY},
     )
     if program.status != 0 or not program.fun > 0:
         return None
@@ -84,4 +88,5 @@ def _polished(M: Any, y: Vector, unbounded: Any) -> Vector:
         return y
     relative = csr_array(M.T)[flat] * y / size[flat, None]
     defect = slope[flat] / size[flat] / _NEGLIGIBLE
-    return y - y * _NEGLIGIBLE * lsqr(relative, defect, atol=1e-10, btol=1e-4, iter_lim=_POLISHING_STEPS)[0]
+    change = lsqr(relative, defect, atol=_POLISHING_ATOL, btol=_POLISHING_BTOL, iter_lim=_POLISHING_STEPS)[0]
+    return y - y * _NEGLIGIBLE * change

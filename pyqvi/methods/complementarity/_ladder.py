@@ -1,23 +1,20 @@
-"""What ``"auto"`` does on a box: a ladder of rungs that fail on different problems.
+"""The methods and the conditions that the tables in `auto.py` name, on one box problem."""
 
-Each rung has a budget of iterations, and gives up earlier when it stalls. The first rung is the fast one,
-and most solves end there.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from pyqvi._core.base.arrays import clipped, max_norm
-from pyqvi._core.base.stepper import GeneratorStepper, Stepper
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.lcp.lemke import LemkeStepper, pivot_budget
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
-from pyqvi._core.mcp.anderson_jacobi import AndersonOpening
+from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._core.mcp.interior_point import InteriorPointStepper
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
-from pyqvi._engine.run import Run
+from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
 from pyqvi.methods.complementarity._start_and_scales import (
@@ -27,199 +24,245 @@ from pyqvi.methods.complementarity._start_and_scales import (
     row_sizes,
     unit_start,
 )
-from pyqvi.methods.complementarity.lemke import follow_path, seek_proof
+from pyqvi.methods.complementarity.lemke import keep_certificate, seek_proof
 from pyqvi.result import Status
 
-_OPENING_FROM = 64  # unknowns; below this a Newton step costs no more than a few evaluations of F
-_OPENING_ALLOWANCE = 80  # evaluations of F that cost about what the Newton steps would
-_MAYBE_DENSE = 2500  # unknowns; a larger problem most likely has a sparse Jacobian, which is cheap
-_LEMKE_UP_TO = 2000  # unknowns; its basis is dense
-_DEAR = 30_000  # entries of the Jacobian
+# Sizes, in unknowns. These and all below were found by trial.
+_FIRST_ORDER_FROM = 64  # below this a Newton step costs no more than a few evaluations of F
+_LARGE = 200  # from here the interior-point method needs the fewest factorisations
+_LEMKE_UP_TO = 2000  # its basis is dense
+_MAYBE_DENSE = 2500  # a larger problem most likely has a sparse Jacobian, which is cheap
+
+_NEWTON_COST = 80  # evaluations of F that cost about what the Newton steps would, plus ...
+_MOST_DIFFERENCES = 1000  # ... one for each column of a Jacobian by differences, up to this many
+_COSTLY_ENTRIES = 30_000  # of a Jacobian that makes each step costly, so that a long shot gets only ...
+_COSTLY_SHARE = 4  # ... one in this many of its iterations
+_CROSSOVER_STEPS = 6  # from a good guess of the active set, pivoting ends sooner
+_FINISHING_STEPS = 300  # of semismooth Newton, from where a path has ended
 _LIGHT_WEIGHT = 0.03  # of F beside x, once each row of the Jacobian has size 1
-_RESTARTS, _PIVOTING_RESTARTS = 12, 200
-_LARGE = 200  # unknowns; from here the interior-point method needs the fewest factorisations
-
-
-def climb(run: Run, system: BoxSystem, start: Vector) -> bool:
-    """Try the rungs in turn, and return whether the solve is over."""
-    if system.operator.affine:
-        if run.iterate(PivotingStrategy(system, start, run.progress), "active-set"):
-            return True
-    elif _open_nonlinear(run, system, start):
-        return True
-    return climb_upper_rungs(run, system, start)
-
-
-def climb_upper_rungs(run: Run, system: BoxSystem, start: Vector) -> bool:
-    """Do the same after the first rung has failed."""
-    with np.errstate(all="ignore"):
-        return Ladder(run, system, start).climb()
-
-
-def _open_nonlinear(run: Run, system: BoxSystem, start: Vector) -> bool:
-    """Try first-order steps where a Jacobian may be dear, then Newton steps from where they got to."""
-    n, operator = system.n, system.operator
-    if n >= _OPENING_FROM and system.algebra is None:
-        if n <= _MAYBE_DENSE or operator.jacobian_is_dear:
-            allowance = _OPENING_ALLOWANCE + (min(n, 1000) if operator.jacobian_is_dear else 0)
-            if run.iterate(AndersonOpening(system, start, False, allowance), "anderson", 2000):
-                return True
-            start = _best(run, start)
-        start = clipped(start, *system.bounds)
-        if system.survey(start) and operator.J.kind == "dense":
-            if run.iterate(AndersonOpening(system, start, True, _OPENING_ALLOWANCE), "anderson", 2000):
-                return True
-            start = _best(run, start)
-    return run.iterate(ActiveSetNewton(system, start, run.progress), "active-set", 100)
-
-
-def _best(run: Run, start: Vector) -> Vector:
-    """Return the run's best point, if that is one of this system's."""
-    best = run.best
-    return best if len(best) == len(start) else start
+_RESTARTS, _PIVOTING_RESTARTS = 12, 200  # a try of pivoting costs far less
+_RESTART_DECADES = 2  # by which the spread of a random start may differ from the size of the user's
 
 
 class Ladder:
-    """The rungs above the first. Each method returns whether the solve is over."""
+    """One box problem in the hands of the rungs. It may spend up to `budget` iterations of its run.
 
-    def __init__(self, run: Run, system: BoxSystem, start: Vector) -> None:
+    The methods of the robust rungs need `prepare` first.
+    """
+
+    scales: tuple[Vector, Vector]  # the weights of x and of F that are in force
+
+    def __init__(self, run: Run, system: BoxSystem, start: Vector, budget: int = UNLIMITED) -> None:
         self.run, self.system, self.clock = run, system, run.progress
-        self.start = clipped(start, *system.bounds)
-        self.scales = np.ones(system.n), np.ones(system.n)
-        self.is_large, self.strictness = system.n >= _LARGE, 1.0
-        if system.operator.affine:  # tiny data meet any tolerance, so measure against the data
-            self.strictness = min(max_norm(system.operator(np.zeros(system.n))), 1.0) or 1.0
+        self.start = self.handed_on = start
+        self.last = budget if budget == UNLIMITED else self.clock.nit + budget
+
+    @property
+    def is_over(self) -> bool:
+        return self.run.is_over or self.clock.nit >= self.last
+
+    def iterate(self, stepper: Stepper, name: str, budget: int, strictness: float = 1) -> int:
+        """Do what `Run.iterate` does, within the ladder's own budget."""
+        return self.run.iterate(stepper, name, min(budget, self.last - self.clock.nit), strictness)
+
+    # When a rung applies.
+
+    def is_linear(self) -> bool:
+        return self.system.operator.affine
+
+    def is_nonlinear(self) -> bool:
+        return not self.system.operator.affine
+
+    def is_large_nonlinear(self) -> bool:
+        return self.is_nonlinear() and self.system.n >= _FIRST_ORDER_FROM and self.system.algebra is None
+
+    def jacobian_may_be_costly(self) -> bool:
+        system = self.system
+        return self.is_large_nonlinear() and (system.n <= _MAYBE_DENSE or system.operator.jacobian_is_costly)
+
+    def is_small(self) -> bool:
+        return self.system.n < _LARGE
+
+    def is_small_with_bounds(self) -> bool:
+        return self.is_small() and self._has_bounds
+
+    def is_large_with_bounds(self) -> bool:
+        return not self.is_small() and self._has_bounds
+
+    def has_matrix(self) -> bool:
+        """Return whether F is linear, and the entries of its matrix are known."""
+        return self.is_linear() and self.system.operator.J.kind != "matrix-free"
+
+    def has_no_matrix(self) -> bool:
+        return not self.has_matrix()
+
+    def has_small_matrix(self) -> bool:
+        return self.has_matrix() and self.is_small()
+
+    def has_medium_matrix(self) -> bool:
+        return self.has_matrix() and _LARGE <= self.system.n <= _LEMKE_UP_TO
+
+    @cached_property
+    def _has_bounds(self) -> bool:
+        return bool(np.isfinite(self.system.bounds).any())
+
+    # The fast rungs. Each nonlinear one goes on from the point that the one before has handed on.
+
+    def block_pivoting(self, budget: int) -> None:
+        self.iterate(PivotingStrategy(self.system, self.start, self.clock), "active-set", budget)
+
+    def anderson(self, budget: int) -> None:
+        differences = min(self.system.n, _MOST_DIFFERENCES) if self.system.operator.jacobian_is_costly else 0
+        stepper = AndersonJacobi(self.system, self.handed_on, False, _NEWTON_COST + differences)
+        self.iterate(stepper, "anderson", budget)
+        self.handed_on = self._best(self.handed_on)
+
+    def anderson_jacobi(self, budget: int) -> None:
+        """Scale the steps by the diagonal of the Jacobian, if that turns out to be dense."""
+        self.handed_on = clipped(self.handed_on, *self.system.bounds)
+        if self.system.prepare_jacobian(self.handed_on) and self.system.operator.J.kind == "dense":
+            self.iterate(AndersonJacobi(self.system, self.handed_on, True, _NEWTON_COST), "anderson", budget)
+            self.handed_on = self._best(self.handed_on)
+
+    def active_set_newton(self, budget: int) -> None:
+        self.iterate(ActiveSetNewton(self.system, self.handed_on, self.clock), "active-set", budget)
+
+    # Between the fast rungs and the robust ones.
+
+    @cached_property
+    def strictness(self) -> float:
+        """The share of the tolerance that the robust rungs aim at. Tiny data would meet it for free."""
+        if self.is_nonlinear():
+            return 1.0
+        return min(max_norm(self.system.operator(np.zeros(self.system.n))), 1.0) or 1.0
 
     def prepare(self) -> bool:
         """Move the start to where F is defined and balance the problem there. Return False if it cannot."""
-        start = defined_start(self.system, self.start)
+        start = defined_start(self.system, clipped(self.start, *self.system.bounds))
         if start is None:
-            return self.run.end(Status.EVALUATION_ERROR, "F is undefined at the start and near it", False)
+            self.run.end(Status.EVALUATION_ERROR, "F is undefined at the start and near it")
+            return False
         self.start = start
-        self._rescale(balancing_scales(self.system, start))
+        self.rescale(balancing_scales(self.system, start))
         return True
 
-    def climb(self) -> bool:
-        if self._is_finished() or not self.prepare() or any(self._attempts()):
-            return True
-        reason = "no method found a solution, and the residual stays at what seems to be a local minimum"
-        return self.run.end(Status.STALLED, reason, False)
-
-    def _attempts(self) -> Iterator[bool]:
-        """Go from cheap rungs to dear ones, each on the balanced problem and in the user's own units."""
-        start, n, large = self.start, self.system.n, self.is_large
-        balanced, unscaled = self.scales, (np.ones(n), np.ones(n))
-        has_entries = self.system.operator.affine and self.system.operator.J.kind != "action"
-        if has_entries and not large:
-            yield self.lemke()
-        yield from self._newton_rungs()
-        if has_entries:
-            yield seek_proof(self.run, *self.system.bounds)
-            yield n <= _LEMKE_UP_TO and self.lemke() if large else self.repivot()
-        else:
-            yield self.from_inside()
-        self._rescale(unscaled)
-        yield from self._newton_rungs()
-        for rung in self.perturbation, self.homotopy:
-            for scales in unscaled, balanced:
-                self._rescale(scales)
-                yield rung(start)
-        if not large:
-            yield from map(self.semismooth, self._random_starts(_RESTARTS))
-
-    def _newton_rungs(self) -> Iterator[bool]:
-        if not np.isfinite(self.system.bounds).any():
-            yield self.semismooth(self.start)
-        elif self.is_large:
-            yield self.interior_point(self.start) or self.semismooth(self.start)
-        else:
-            yield self.semismooth(self.start) or self.interior_point(self.start)
-
-    def _rescale(self, scales: tuple[Vector, Vector]) -> None:
+    def rescale(self, scales: tuple[Vector, Vector]) -> None:
         self.scales = scales
         self.system.set_scales(*scales)
 
-    def _is_finished(self) -> bool:
-        """Return whether the best point is a solution or, if rungs are dear, as near as rounding allows."""
-        if self.run.is_within(self.run.tol * self.strictness):
-            return True
-        return (
-            self.is_large
-            and is_at_rounding_floor(self.system, _best(self.run, self.start), self.clock.history()[0])
-            and self.run.end(Status.STALLED, "only rounding errors are left")
-        )
+    # The robust rungs.
 
-    def _budget(self, iterations: int) -> int:
-        """Cut the budget of a long shot where each of its steps is dear."""
-        J = self.system.operator.J
-        return iterations // 4 if J.entries > _DEAR or (self.is_large and J.kind == "action") else iterations
-
-    def _try(self, stepper: Stepper, name: str, budget: int) -> bool:
-        return self.run.iterate(stepper, name, budget, self.strictness) or self._is_finished()
-
-    def lemke(self) -> bool:
+    def lemke(self, budget: int) -> None:
         stepper = LemkeStepper(self.system.operator, *self.system.bounds)
-        return follow_path(self.run, stepper, pivot_budget(self.system.n)) or self._is_finished()
+        self.iterate(stepper, "lemke", min(budget, pivot_budget(self.system.n)))
+        keep_certificate(self.run, stepper)
+        self.end_if_finished()
 
-    def semismooth(self, start: Vector, name: str = "semismooth") -> bool:
-        return self._try(SemismoothNewton(self.system, start, self.clock), name, 300)
+    def linear_program(self, budget: int) -> None:
+        seek_proof(self.run, *self.system.bounds)
 
-    def interior_point(self, start: Vector) -> bool:
-        if not self.system.operator.affine:
-            return self._follow_central_path(start)
-        # Reciprocal weights for x and F keep a monotone matrix monotone, and then the steps are long.
-        mean = np.sqrt(self.scales[0] / self.scales[1])
-        self.system.set_scales(mean, 1 / mean)
-        over = self._follow_central_path(start)
-        self.system.set_scales(*self.scales)
-        return over
+    def semismooth(self, budget: int) -> None:
+        self._semismooth_from(self.start, budget)
 
-    def _follow_central_path(self, start: Vector) -> bool:
-        """Try to finish on the active set whenever that is steady."""
+    def interior_point(self, budget: int) -> None:
+        scales = self.scales
+        if self.is_linear():
+            # Reciprocal weights for x and F keep a monotone matrix monotone, and then the steps are long.
+            mean = np.sqrt(scales[0] / scales[1])
+            self.rescale((mean, 1 / mean))
+        self._follow_central_path(budget)
+        self.rescale(scales)
+
+    def perturbation(self, budget: int) -> None:
+        stepper = PerturbationStepper(self.system, self.start, self.clock)
+        self._try(stepper, "proximal-perturbation", self._long_shot(budget))
+
+    def homotopy(self, budget: int) -> None:
+        path = HomotopyPath(self.system, self.start, self.scales, self.clock)
+        stepper = GeneratorStepper(path.follow(), self.start)
+        self._try(stepper, "homotopy", self._long_shot(budget))
+        if not self.is_over:
+            self._semismooth_from(stepper.point, _FINISHING_STEPS, "homotopy")
+
+    def semismooth_from_inside(self, budget: int) -> None:
+        """Start anew well inside the box, with F weighted lightly so that the bounds are slow to attract."""
+        start, scales = unit_start(*self.system.bounds), self.scales
+        self.rescale((np.ones(self.system.n), _LIGHT_WEIGHT / row_sizes(self.system, start)))
+        self._semismooth_from(start, budget)
+        self.rescale(scales)
+
+    def pivoting_restarts(self, budget: int) -> None:
+        for start in self._random_starts(_PIVOTING_RESTARTS):
+            self._try(
+                PivotingStrategy(self.system, start, self.clock, pivots_only=True), "active-set", budget
+            )
+
+    def semismooth_restarts(self, budget: int) -> None:
+        for start in self._random_starts(_RESTARTS):
+            self._semismooth_from(start, budget)
+
+    def _follow_central_path(self, budget: int) -> None:
+        """Try to finish on the active set whenever the path pauses, and by Newton steps where it ends."""
         name, system = "interior-point", self.system
-        stepper = InteriorPointStepper(system, start, self.clock, crossover=True)
-        while not self._try(stepper, name, 150):
-            if not self.run.is_paused:
-                return self.semismooth(stepper.point, name)
-            if system.operator.affine:
+        stepper = InteriorPointStepper(system, self.start, self.clock, crossover=True)
+        while self._try(stepper, name, budget) == Outcome.PAUSED and not self.is_over:
+            if self.is_linear():
                 finish: Stepper = PivotingStrategy(system, stepper.point, self.clock, pivots_only=True)
             else:
                 finish = ActiveSetNewton(system, stepper.point, self.clock)
-            if self._try(finish, name, 6):
-                break
-        return True
+            self._try(finish, name, _CROSSOVER_STEPS)
+            if self.is_over:
+                return
+        if not self.is_over:
+            self._semismooth_from(stepper.point, _FINISHING_STEPS, name)
 
-    def perturbation(self, start: Vector) -> bool:
-        return self._try(
-            PerturbationStepper(self.system, start, self.clock),
-            "proximal-perturbation",
-            self._budget(500),
-        )
+    def _semismooth_from(self, start: Vector, budget: int, name: str = "semismooth") -> None:
+        self._try(SemismoothNewton(self.system, start, self.clock), name, budget)
 
-    def homotopy(self, start: Vector) -> bool:
-        stepper = GeneratorStepper(HomotopyPath(self.system, start, self.scales, self.clock).follow(), start)
-        return self._try(stepper, "homotopy", self._budget(300)) or self.semismooth(stepper.point, "homotopy")
+    def _try(self, stepper: Stepper, name: str, budget: int) -> int:
+        outcome = self.iterate(stepper, name, budget, self.strictness)
+        self.end_if_finished()
+        return outcome
 
-    def from_inside(self) -> bool:
-        """Start anew well inside the box, with F weighted lightly so that the bounds are slow to attract.
+    def end_if_finished(self) -> None:
+        """End the solve if the best point is a solution or, where rungs are costly, as near as can be."""
+        if self.is_over:
+            return
+        if self.run.is_within(self.run.tol * self.strictness):
+            self.run.end(Status.SOLVED)
+        elif not self.is_small():
+            best = self._best(clipped(self.start, *self.system.bounds))
+            if is_at_rounding_floor(self.system, best, self.clock.history()[0]):
+                self.run.end(Status.STALLED, "only rounding errors are left")
 
-        The rungs so far may all have fallen into one false minimum, most often on the boundary.
-        """
-        start, scales = unit_start(*self.system.bounds), self.scales
-        self._rescale((np.ones(self.system.n), _LIGHT_WEIGHT / row_sizes(self.system, start)))
-        over = self.semismooth(start)
-        self._rescale(scales)
-        return over
+    def _best(self, otherwise: Vector) -> Vector:
+        """Return the run's best point, if that is one of this system's."""
+        best = self.run.best
+        return best if len(best) == len(otherwise) else otherwise
 
-    def repivot(self) -> bool:
-        """Pivot from many guesses of the active set, as nothing better is known for a general matrix."""
-        starts = self._random_starts(_PIVOTING_RESTARTS)
-        steppers = (PivotingStrategy(self.system, start, self.clock, pivots_only=True) for start in starts)
-        return any(self._try(stepper, "active-set", 20) for stepper in steppers)
+    def _long_shot(self, budget: int) -> int:
+        J = self.system.operator.J
+        is_costly = J.entries > _COSTLY_ENTRIES or (J.kind == "matrix-free" and not self.is_small())
+        return budget // _COSTLY_SHARE if is_costly else budget
 
     def _random_starts(self, count: int) -> Iterator[Vector]:
-        """Yield seeded points of the box, on scales around that of the start."""
+        """Yield seeded points of the box, on scales around that of the start, until the solve is over."""
         rng, size = np.random.default_rng(0), np.maximum(np.abs(self.start), 1 / self.scales[0])
         for _ in range(count):
-            spread = size * 10 ** rng.uniform(-2, 2) * rng.standard_normal(self.system.n)
-            yield clipped(self.start * rng.integers(2) + spread, *self.system.bounds)
+            if self.is_over:
+                return
+            spread = size * 10 ** rng.uniform(-_RESTART_DECADES, _RESTART_DECADES)
+            noise = spread * rng.standard_normal(self.system.n)
+            yield clipped(self.start * rng.integers(2) + noise, *self.system.bounds)
+
+
+def unscaled(method: Callable[[Ladder, int], None]) -> Callable[[Ladder, int], None]:
+    """Return the same rung in the user's own units."""
+
+    def in_own_units(ladder: Ladder, budget: int) -> None:
+        balanced, n = ladder.scales, ladder.system.n
+        ladder.rescale((np.ones(n), np.ones(n)))
+        method(ladder, budget)
+        ladder.rescale(balanced)
+
+    return in_own_units

@@ -1,4 +1,4 @@
-"""What the upper rungs need to know of a box problem: a start where F is defined, and its scales."""
+"""What the robust rungs need to know of a box problem: a start where F is defined, and its scales."""
 
 from collections.abc import Iterator
 
@@ -8,8 +8,16 @@ from pyqvi._core.base.arrays import box_errors
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._support.aliases import MatrixLike, Vector
 
-_BALANCING_SWEEPS = 20
-_NEGLIGIBLE = 1e-5
+# All but the last two were found by trial.
+_BALANCING_SWEEPS = 20  # scales need be right only to a factor of two or so
+_NEGLIGIBLE = 1e-5  # an F below this share of its terms says nothing of its scale, nor an x below its square
+_DEPTHS = 1e-2, 1.0, 1e2  # of the moves from a start where F is undefined, relative to its size
+_STAGGER = 1.1  # the moves of the unknowns differ by up to this factor, lest F divide by their difference
+_SHRINKAGES = 1e-1, 1e-3, 0.0  # of a start that may be too extreme
+_NOISE = 8 * np.finfo(float).eps  # of an equation, relative to its terms
+_RUN_OFF = 1e-5  # noise above this share of the first residual means that x has run off
+_LEAST_ROW = 1e-100  # a smaller row counts as zero, lest its weight overflow
+_MOST_EXPONENT = 300  # of a scale; the product of three is still finite
 
 
 def defined_start(system: BoxSystem, start: Vector) -> Vector | None:
@@ -23,17 +31,17 @@ def defined_start(system: BoxSystem, start: Vector) -> Vector | None:
 def _inward(start: Vector, lower: Vector, upper: Vector) -> Iterator[Vector]:
     yield start
     size, room = np.maximum(np.abs(start), 1), (upper - lower) / 2
-    for depth in 1e-2, 1.0, 1e2:
+    for depth in _DEPTHS:
         margin = np.minimum(depth * size, min(depth, 1) * room)
         point = np.clip(start, lower + margin, upper - margin)
         if (point != start).any():
             yield point
     # The trouble is not at a bound: try both sides, then a start that is less extreme.
-    for depth in 1e-2, 1.0, 1e2:
+    for depth in _DEPTHS:
         for sign in 1, -1:
-            yield np.clip(start + sign * depth * size * np.linspace(1, 1.1, len(start)), lower, upper)
-    for shrink in 1e-1, 1e-3, 0.0:
-        margin = np.minimum(1e-2, room)
+            yield np.clip(start + sign * depth * size * np.linspace(1, _STAGGER, len(start)), lower, upper)
+    for shrink in _SHRINKAGES:
+        margin = np.minimum(_DEPTHS[0], room)
         yield np.clip(shrink * start, lower + margin, upper - margin)
 
 
@@ -47,8 +55,8 @@ def row_sizes(system: BoxSystem, x: Vector) -> Vector:
     """Return the 1-norm of each row of the Jacobian, or 1 where that is zero or unknown."""
     ones = np.ones(system.n)
     J = system.operator.jacobian(x)
-    sizes = ones if J is None or system.operator.J.kind == "action" else abs(J) @ ones
-    return np.where(sizes > 1e-100, sizes, 1)
+    sizes = ones if J is None or system.operator.J.kind == "matrix-free" else abs(J) @ ones
+    return np.where(sizes > _LEAST_ROW, sizes, 1)
 
 
 def balancing_scales(system: BoxSystem, x: Vector) -> tuple[Vector, Vector]:
@@ -56,9 +64,8 @@ def balancing_scales(system: BoxSystem, x: Vector) -> tuple[Vector, Vector]:
     operator, n = system.operator, system.n
     F = operator(x)
     J = operator.jacobian(x, F)
-    if J is None or operator.J.kind == "action":
+    if J is None or operator.J.kind == "matrix-free":
         return np.ones(n), np.ones(n)
-    # What is left of an equation that holds, or of an unknown at zero, says nothing of its scale.
     F = np.where(np.abs(F) > _NEGLIGIBLE * (abs(J) @ np.abs(x)), F, 0)
     x = np.where(np.abs(x) > _NEGLIGIBLE**2 * np.abs(x).max(), x, 0)
     rows, columns = balancing_exponents(J, F, x)
@@ -82,7 +89,7 @@ def balancing_exponents(J: MatrixLike, F: Vector, x: Vector) -> tuple[Vector, Ve
     for _ in range(_BALANCING_SWEEPS):
         rows = -(row_sums + present @ columns) / row_counts
         columns = -(column_sums + present.T @ rows) / column_counts
-    return np.clip(rows, -300, 300), np.clip(columns, -300, 300)
+    return rows.clip(-_MOST_EXPONENT, _MOST_EXPONENT), columns.clip(-_MOST_EXPONENT, _MOST_EXPONENT)
 
 
 def is_at_rounding_floor(system: BoxSystem, x: Vector, first_residual: float) -> bool:
@@ -90,11 +97,10 @@ def is_at_rounding_floor(system: BoxSystem, x: Vector, first_residual: float) ->
     operator = system.operator
     F = operator(x)
     errors = np.abs(box_errors(x, F, *system.bounds))
-    if operator.J.kind == "action" or operator.J.rows != system.n:
+    if operator.J.kind == "matrix-free" or operator.J.rows != system.n:
         return False
-    noise = 8 * np.finfo(float).eps * (abs(operator.J.export()) @ np.abs(x))  # any recent Jacobian will do
-    # Noise that is large beside the first residual means that x has run off; another rung may do better.
-    return bool(errors.max() <= min(noise.max(), 1e-5 * first_residual))
+    noise = _NOISE * (abs(operator.J.export()) @ np.abs(x))  # any recent Jacobian will do
+    return bool(errors.max() <= min(noise.max(), _RUN_OFF * first_residual))
 
 
 def _logarithms(values: Vector) -> tuple[Vector, Vector]:

@@ -1,17 +1,82 @@
-"""The default method for box problems."""
+"""What ``"auto"`` does on a box: for an LCP, an NCP, an MCP or equations, and for all that reduces to them.
+
+No one method is both fast and robust, but these fail on different problems. `FAST` guesses which bounds hold
+and solves for the other unknowns; most solves end there. `ROBUST` goes from cheap methods to long shots. It
+works on the problem with its rows and columns balanced, and again in the user's own units, since the best
+scales for the start may be poor ones further on. `_ladder.py` has the methods and the conditions.
+
+The order and the budgets were found by trial, on the published problems from random starts.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
 
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi.methods._rung import Rung, always, climb
 from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import box_system
-from pyqvi.methods.complementarity._ladder import climb, climb_upper_rungs
+from pyqvi.methods.complementarity._ladder import Ladder as L
+from pyqvi.methods.complementarity._ladder import unscaled
 from pyqvi.problems.complementarity import BoxProblem
+from pyqvi.result import Status
+
+# fmt: off
+FAST = (
+    #    method                      when                       budget    why
+    Rung(L.block_pivoting,           L.is_linear),                        # a few factorisations at most
+    Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
+    Rung(L.anderson_jacobi,          L.is_large_nonlinear,      2000),    # may need no dense factorisation
+    Rung(L.active_set_newton,        L.is_nonlinear,            100),     # solves only for the free unknowns
+)
+ROBUST = (
+    Rung(L.lemke,                    L.has_small_matrix),                 # exact, and can prove infeasibility
+    Rung(L.interior_point,           L.is_large_with_bounds,    150),     # its steps do not grow with n
+    Rung(L.semismooth,               always,                    300),     # solves most, of any one method
+    Rung(L.interior_point,           L.is_small_with_bounds,    150),     # keeps off false minima at bounds
+    Rung(L.linear_program,           L.has_matrix),                       # proves infeasibility
+    Rung(L.lemke,                    L.has_medium_matrix),                # costly, since its basis is dense
+    Rung(L.pivoting_restarts,        L.has_small_matrix,        20),      # for matrices of no known class
+    Rung(L.semismooth_from_inside,   L.has_no_matrix,           300),     # leaves a false minimum at a bound
+    Rung(unscaled(L.interior_point), L.is_large_with_bounds,    150),
+    Rung(unscaled(L.semismooth),     always,                    300),
+    Rung(unscaled(L.interior_point), L.is_small_with_bounds,    150),
+    Rung(unscaled(L.perturbation),   always,                    500),     # climbs out of a false minimum
+    Rung(L.perturbation,             always,                    500),
+    Rung(unscaled(L.homotopy),       always,                    300),     # passes turning points
+    Rung(L.homotopy,                 always,                    300),
+    Rung(L.semismooth_restarts,      L.is_small,                300),     # from seeded random points
+)
+# fmt: on
+_ALL_FAILED = "no method found a solution, and the residual stays at what seems to be a local minimum"
+
+
+def solve_box(ladder: L) -> None:
+    """Try all the rungs."""
+    climb(FAST, ladder)
+    if not ladder.is_over:
+        _solve_robustly(ladder)
+
+
+def budget_of(method: Callable[[L, int], None]) -> int:
+    """Return the budget that a robust rung has in the table."""
+    return next(rung.budget for rung in ROBUST if rung.method is method)
+
+
+def _solve_robustly(ladder: L) -> None:
+    with np.errstate(all="ignore"):
+        ladder.end_if_finished()
+        if not ladder.is_over and ladder.prepare():
+            climb(ROBUST, ladder)
+            if not ladder.is_over:
+                ladder.run.give_up(Status.STALLED, _ALL_FAILED)
 
 
 class BoxAuto(Method):
-    """The ladder."""
+    """The rungs of `FAST`, and then those of `ROBUST`."""
 
     name = "auto"
     _problems = (BoxProblem,)
@@ -26,11 +91,11 @@ class BoxAuto(Method):
         return not run.operator.calls_python
 
     def _run(self, run: Run) -> None:
-        climb(run, box_system(run), run.x0)
+        solve_box(L(run, box_system(run), run.x0))
 
 
 class ResumingAuto(BoxAuto):
-    """The ladder for a `Solver` of an LCP. It keeps the first rung for as long as the matrix stays."""
+    """The same for a `Solver` of an LCP. It keeps the first rung for as long as the matrix stays."""
 
     def __init__(self) -> None:
         self.clock = Clock()
@@ -48,5 +113,6 @@ class ResumingAuto(BoxAuto):
             system = box_system(run)
             self.kept = system, PivotingStrategy(system, run.x0, self.clock)
         system, stepper = self.kept
-        if not run.iterate(stepper, "active-set"):
-            climb_upper_rungs(run, system, run.x0)
+        run.iterate(stepper, "active-set")
+        if not run.is_over:
+            _solve_robustly(L(run, system, run.x0))

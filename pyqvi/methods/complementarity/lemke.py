@@ -1,4 +1,7 @@
-"""Lemke's complementary pivoting, for linear problems."""
+"""Lemke's complementary pivoting, for linear problems (Lemke, 1965).
+
+It follows the solutions of the LCP with q + t c in place of q, for a covering vector c > 0, down to t = 0.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +11,7 @@ import numpy as np
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.lcp.farkas import INFEASIBLE_REASON
 from pyqvi._core.lcp.lemke import LemkeStepper
-from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._engine.run import Run
 from pyqvi._function import AffineMap
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_dense_size
@@ -75,7 +78,10 @@ class Lemke(Method):
             rows = n + int(np.count_nonzero((lower < 0) & (upper > 0)))
             check_dense_size("Lemke's method", rows, rows, 'method="auto"')
         covering = None if self.covering is None else as_vector(self.covering, "covering", n)
-        if not follow_path(run, LemkeStepper(run.operator, lower, upper, covering)):
+        stepper = LemkeStepper(run.operator, lower, upper, covering)
+        run.iterate(stepper, self.name)
+        keep_certificate(run, stepper)
+        if not run.is_over:
             seek_proof(run, lower, upper)
 
 
@@ -83,21 +89,17 @@ class Lemke(Method):
 _ALWAYS_FITS = 1000
 
 
-def follow_path(run: Run, stepper: LemkeStepper, budget: int = UNLIMITED) -> bool:
-    """Do what `Run.iterate` does, and hand a proof of infeasibility on to the result."""
-    over = run.iterate(stepper, Lemke.name, budget)
+def keep_certificate(run: Run, stepper: LemkeStepper) -> None:
+    """Hand the stepper's proof of infeasibility on to the result, if it has ended with one."""
     if run.status is Status.INFEASIBLE:
-        run.extras = {**(run.extras or {}), "certificate": stepper.certificate}
-    return over
+        run.certificate = stepper.certificate
 
 
-def seek_proof(run: Run, lower: Vector, upper: Vector) -> bool:
-    """End the solve of an affine problem as infeasible if linear programming proves it. Return whether so."""
+def seek_proof(run: Run, lower: Vector, upper: Vector) -> None:
+    """End the solve of an affine problem as infeasible, if linear programming proves that it is."""
     if run.progress.best_score <= run.tol:
-        return False
+        return
     M, q = run.operator.J.export(), run.operator(np.zeros(len(lower)))
-    certificate = infeasibility_certificate(M, q, lower, upper, run.tol, run.progress.time_left)
-    if certificate is None:
-        return False
-    run.extras = {**(run.extras or {}), "certificate": certificate}
-    return run.end(Status.INFEASIBLE, INFEASIBLE_REASON)
+    run.certificate = infeasibility_certificate(M, q, lower, upper, run.tol, run.progress.time_left)
+    if run.certificate is not None:
+        run.end(Status.INFEASIBLE, INFEASIBLE_REASON)

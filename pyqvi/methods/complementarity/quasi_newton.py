@@ -1,4 +1,7 @@
-"""Methods that put another matrix A in place of F' (Rapajić, sections 3.3, 4.1 and 4.3)."""
+"""Methods that put another matrix A in place of F' (Rapajić, sections 3.3, 4.1 and 4.3).
+
+A step solves (Da + Db A) d = -H(x). A is the first Jacobian, a correction of it, or a secant update.
+"""
 
 from dataclasses import dataclass, field
 

@@ -7,12 +7,13 @@ from pyqvi._core.lcp.sor_stepper import SORStepper
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp import semismooth
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
-from pyqvi._core.mcp.anderson_jacobi import AndersonOpening
+from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._engine.run import Run
 from pyqvi._support.checks import check_count, check_number
 from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import box_system
 from pyqvi.methods.complementarity._ladder import Ladder
+from pyqvi.methods.complementarity.auto import budget_of
 from pyqvi.problems.complementarity import LCP, BoxProblem
 
 
@@ -68,7 +69,7 @@ class Anderson(Method):
         return 10_000
 
     def _stepper(self, run: Run) -> Stepper:
-        return AndersonOpening(box_system(run), run.x0, False, memory=self.memory)
+        return AndersonJacobi(box_system(run), run.x0, False, memory=self.memory)
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class ActiveSet(Method):
         return ActiveSetNewton(box_system(run), run.x0, run.progress)
 
 
-class _UpperRung(Method):
+class _RobustRung(Method):
     """A rung that first finds a start where F is defined, and balances the problem there."""
 
     _problems = (BoxProblem,)
@@ -118,7 +119,7 @@ class _UpperRung(Method):
 
 
 @dataclass(frozen=True)
-class Semismooth(_UpperRung):
+class Semismooth(_RobustRung):
     """Projected semismooth Newton on the penalised Fischer function, with a nonmonotone line search.
 
     Levenberg-Marquardt and gradient steps stand in where Newton's step fails.
@@ -155,7 +156,7 @@ class Semismooth(_UpperRung):
 
 
 @dataclass(frozen=True)
-class InteriorPoint(_UpperRung):
+class InteriorPoint(_RobustRung):
     """A primal-dual predictor-corrector method, finished by Newton steps on the active set.
 
     Examples
@@ -168,11 +169,11 @@ class InteriorPoint(_UpperRung):
     name = "interior-point"
 
     def _climb(self, ladder: Ladder) -> None:
-        ladder.interior_point(ladder.start)
+        ladder.interior_point(budget_of(Ladder.interior_point))
 
 
 @dataclass(frozen=True)
-class ProximalPerturbation(_UpperRung):
+class ProximalPerturbation(_RobustRung):
     """A sequence of problems F(x) + shift (x - x_k), which escapes false minima of the merit function.
 
     Examples
@@ -186,11 +187,11 @@ class ProximalPerturbation(_UpperRung):
     name = "proximal-perturbation"
 
     def _climb(self, ladder: Ladder) -> None:
-        ladder.perturbation(ladder.start)
+        ladder.perturbation(budget_of(Ladder.perturbation))
 
 
 @dataclass(frozen=True)
-class Homotopy(_UpperRung):
+class Homotopy(_RobustRung):
     """A path from a trivial problem to this one, followed by arc length and finished by Newton steps.
 
     Examples
@@ -203,4 +204,4 @@ class Homotopy(_UpperRung):
     name = "homotopy"
 
     def _climb(self, ladder: Ladder) -> None:
-        ladder.homotopy(ladder.start)
+        ladder.homotopy(budget_of(Ladder.homotopy))

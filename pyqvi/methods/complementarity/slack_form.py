@@ -20,13 +20,14 @@ from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import system_for
-from pyqvi.methods.complementarity._ladder import climb
+from pyqvi.methods.complementarity._ladder import Ladder
+from pyqvi.methods.complementarity.auto import solve_box
 from pyqvi.problems.vertical import Stack, VerticalNCP
 
 
 @dataclass(frozen=True)
 class VerticalAuto(Method):
-    """The ladder for box problems, on the slack form."""
+    """The rungs for box problems, on the slack form."""
 
     name = "auto"
     _problems = (VerticalNCP,)
@@ -38,7 +39,7 @@ class VerticalAuto(Method):
         return True
 
     def _run(self, run: Run) -> None:
-        climb(run, *slack_form(run))
+        solve_box(Ladder(run, *slack_form(run)))
 
 
 def slack_form(run: Run) -> tuple[BoxSystem, Vector]:
@@ -81,7 +82,7 @@ def _bordered(blocks: list[Any], n: int) -> MatrixLike:
     from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
     border = sparse.kron(signs, sparse.identity(n), "csr")
-    if not any(map(_matrices.is_action, blocks)):
+    if not any(map(_matrices.is_matrix_free, blocks)):
         return sparse.hstack([sparse.vstack([sparse.csr_array(J) for J in blocks]), border], "csr")
     maps = [aslinearoperator(J) for J in blocks]
 

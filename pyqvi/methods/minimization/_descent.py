@@ -11,7 +11,6 @@ from pyqvi.methods.base import Method
 from pyqvi.methods.line_searches import LineSearch
 from pyqvi.methods.minimization._diagnosis import diagnose
 from pyqvi.problems.minimization import Minimization
-from pyqvi.result import Status
 
 
 class MinimizationMethod(Method):
@@ -21,16 +20,11 @@ class MinimizationMethod(Method):
         return 50_000 + 20 * n
 
 
-def descend(run: Run, stepper: Descent, name: str, budget: int = UNLIMITED) -> bool:
-    """As `Run.iterate`, but count the Hessians, and look into the cause of a failure."""
-    objective = cast(Objective, run.operator)
-    try:
-        over = run.iterate(stepper, name, budget)
-    finally:
-        run.extras = {"nhev": objective.nhev}
-    if run.status is Status.SOLVED or not (over or stepper.reason):
-        return over
-    return diagnose(run, objective, stepper.bottom) or over
+def descend(run: Run, stepper: Descent, name: str, budget: int = UNLIMITED) -> None:
+    """As `Run.iterate`, but look into the cause of a failure."""
+    run.iterate(stepper, name, budget)
+    if run.is_over or stepper.reason:
+        diagnose(run, cast(Objective, run.operator), stepper.bottom)
 
 
 @dataclass(frozen=True)

@@ -15,29 +15,33 @@ _EPSILON = float(np.finfo(float).eps)
 _STEPS = 1e-3, 1e-4, 1e-5, 1e-6, 1e-7  # of the differences, relative to the size of x
 # Where x and -f have both grown by this factor, rounding stops a method before f reaches the bottom.
 _RUNAWAY = 1e12
+# These were found by trial.
+_FIRST_STEP, _STEP_GROWTH = 1e-3, 4  # of a search for the bottom, relative to the size of x
+_LEAST_ERROR, _LEAST_SIGNAL = 1e-4, 100  # a wrong slope is off by this share of itself, and by so much noise
+_AGREEMENT = 0.05  # relative; differences with three steps in a row must agree on the error this well
 
 
-def diagnose(run: Run, objective: Objective, bottom: float) -> bool:
-    """Put a cause into the run's status and reason, and return whether no other method can help."""
+def diagnose(run: Run, objective: Objective, bottom: float) -> None:
+    """End a failed solve, with the cause as its status and reason, if no other method can help."""
     if run.status not in (Status.STALLED, Status.ITERATION_LIMIT, Status.EVALUATION_ERROR):
-        return False
+        return
     x = run.best
     f, gradient, _ = objective.assess(x)
     if not 0 < max_norm(gradient) < np.inf:
-        return True
-    if _has_run_away(objective, run.x0, x, f) or any(
+        run.end(run.status, run.reason)
+    elif _has_run_away(objective, run.x0, x, f) or any(
         _falls_to(bottom, objective, x, f, direction) for direction in (x - run.x0, -gradient)
     ):
-        return run.end(Status.UNBOUNDED, "f falls without end")
-    fault = None if isinstance(objective, DifferencedObjective) else _wrong_partial(objective, x, f, gradient)
-    if fault is None:
-        return False
-    index, estimate = fault
-    return run.end(
-        Status.ITERATION_LIMIT if run.status is Status.ITERATION_LIMIT else Status.STALLED,
-        f"the gradient is wrong, or f is not smooth: {run.problem._label(index)} is {gradient[index]:.6g}, "
-        f"but differences of f give {estimate:.6g}",
-    )
+        run.end(Status.UNBOUNDED, "f falls without end")
+    elif not isinstance(objective, DifferencedObjective) and (
+        fault := _wrong_partial(objective, x, f, gradient)
+    ):
+        index, estimate = fault
+        run.end(
+            Status.ITERATION_LIMIT if run.status is Status.ITERATION_LIMIT else Status.STALLED,
+            f"the gradient is wrong, or f is not smooth: {run.problem._label(index)} is "
+            f"{gradient[index]:.6g}, but differences of f give {estimate:.6g}",
+        )
 
 
 def _size(x: Vector) -> float:
@@ -52,9 +56,9 @@ def _falls_to(bottom: float, objective: Objective, x: Vector, f: float, directio
     """Return whether ever longer steps along a direction lower f each time, to below `bottom`."""
     if not direction.any():
         return False
-    step = direction * (1e-3 * _size(x) / max_norm(direction))
+    step = direction * (_FIRST_STEP * _size(x) / max_norm(direction))
     while f >= bottom:
-        last, f, step = f, objective.value(x + step), 4 * step
+        last, f, step = f, objective.value(x + step), _STEP_GROWTH * step
         if not f < last:
             return False
     return True
@@ -88,7 +92,8 @@ def _slope_error(objective: Objective, x: Vector, f: float, direction: Vector, s
         ahead, behind = objective.value(x + step * direction), objective.value(x - step * direction)
         error = (ahead - behind) / (2 * step) - slope
         noise = _EPSILON * (abs(f) / step + size * abs(ahead - 2 * f + behind) / step**2)
-        errors.append(error if isfinite(error) and abs(error) > 1e-4 * abs(slope) + 100 * noise else 0.0)
-        if len(errors) >= 3 and all(abs(a - b) < 0.05 * abs(b) for a, b in pairwise(errors[-3:])):
+        is_clear = isfinite(error) and abs(error) > _LEAST_ERROR * abs(slope) + _LEAST_SIGNAL * noise
+        errors.append(error if is_clear else 0.0)
+        if len(errors) >= 3 and all(abs(a - b) < _AGREEMENT * abs(b) for a, b in pairwise(errors[-3:])):
             return errors[-2]
     return 0.0

@@ -1,4 +1,7 @@
-"""Nonlinear conjugate gradients (Đorđević, chapters 4 and 5)."""
+"""Nonlinear conjugate gradients (Đorđević, chapters 4 and 5).
+
+With g the gradient, the direction is d = -g + beta d_last. The methods differ in beta and in their restarts.
+"""
 
 from dataclasses import dataclass, field
 from math import inf

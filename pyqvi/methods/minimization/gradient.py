@@ -1,4 +1,7 @@
-"""Methods whose direction is a multiple of the gradient (Đorđević, section 2.1 and chapter 3)."""
+"""Methods whose direction is a multiple of the gradient (Đorđević, section 2.1 and chapter 3).
+
+With g the gradient, the direction is d = -g / gamma, where the number gamma stands in for the Hessian.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial

@@ -1,4 +1,8 @@
-"""Newton's method and the quasi-Newton methods (Đorđević, section 2.2)."""
+"""Newton's method and the quasi-Newton methods (Đorđević, section 2.2).
+
+With g the gradient, the direction solves B d = -g. B is the Hessian, or is updated so that it maps the last
+step to the last change in g.
+"""
 
 from dataclasses import dataclass, field
 from typing import cast

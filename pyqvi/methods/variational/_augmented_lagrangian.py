@@ -1,4 +1,4 @@
-"""The proximal method of multipliers, for sets that are known only by their projection.
+"""The proximal method of multipliers, for sets that are known only by their projection (Rockafellar, 1976).
 
 With w = x + y / penalty, each round solves
 
@@ -26,8 +26,15 @@ from pyqvi.methods.variational._nearest_point import projector_for
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import Undefined
 
+# All of these were found by trial.
 _EASY, _HARD = 4, 12  # Newton steps in a round that make the next one bolder, and that end it
 _PATIENCE = 20  # rounds within which the residual must halve
+_FACTOR = 3  # by which the penalty and the damping retreat after a hard round, and the penalty grows
+_RELIEF = 5  # by which the damping falls after an easy round
+_LEAST_DAMPING, _MOST_PENALTY = 1e-12, 1e3  # beyond these the Newton matrix is too badly conditioned
+_FEASIBILITY_GAIN = 4  # the penalty grows unless a round cuts the distance from the set by this factor
+_FORCING, _DAMPED_FORCING = 1e-2, 0.1  # a round cuts its residual by the first, or the second * sqrt(damping)
+_ROUNDING = 1e-15  # relative to x; no round is asked for less
 
 
 class _Round:
@@ -39,7 +46,7 @@ class _Round:
         self.anchor, self.normal = anchor, np.zeros(len(anchor))
         self.penalty = self.damping = 1.0
 
-    def push(self, x: Vector) -> Vector:
+    def multiplier(self, x: Vector) -> Vector:
         w = x + self.normal / self.penalty
         nearest = self.projector(w, x)
         if nearest is None:
@@ -47,7 +54,7 @@ class _Round:
         return self.penalty * (w - nearest)
 
     def __call__(self, x: Vector) -> Vector:
-        return self.unit * self.F(x) + self.push(x) + self.damping * (x - self.anchor)
+        return self.unit * self.F(x) + self.multiplier(x) + self.damping * (x - self.anchor)
 
     def jacobian(self, x: Vector) -> MatrixLike:
         by_z, by_x = self.C._derivatives(x + self.normal / self.penalty, x)
@@ -68,18 +75,20 @@ def multiplier_rounds(run: Run, x: Vector, lipschitz: float) -> Iterates:
         idle += 1
         progress, newton = Progress(run.progress.time_left), SemismoothNewton(system, x, run.progress)
         newton.advance(progress, 0)
-        newton.tol = max(newton.residual * min(1e-2, 0.1 * equation.damping**0.5), 1e-15 * max_norm(x))
+        forcing = min(_FORCING, _DAMPED_FORCING * equation.damping**0.5)
+        newton.tol = max(newton.residual * forcing, _ROUNDING * max_norm(x))
         if newton.advance(progress, _HARD) != Outcome.CONVERGED:
-            equation.penalty /= 3
-            equation.damping *= 3
+            equation.penalty /= _FACTOR
+            equation.damping *= _FACTOR
             continue
         x = newton.point
-        normal = equation.push(x)
+        normal = equation.multiplier(x)
         outside, before = max_norm(normal - equation.normal) / equation.penalty, outside
         equation.normal, equation.anchor = normal, x
         if progress.nit <= _EASY:
-            equation.damping = max(equation.damping / 5, 1e-12)
-            equation.penalty = min(equation.penalty * (3 if outside > before / 4 else 1), 1e3)
+            equation.damping = max(equation.damping / _RELIEF, _LEAST_DAMPING)
+            if outside > before / _FEASIBILITY_GAIN:
+                equation.penalty = min(equation.penalty * _FACTOR, _MOST_PENALTY)
         residual = max_norm(equation.projector.errors(x, run.operator(x)))
         if residual < least / 2:
             least, idle = residual, 0

@@ -10,13 +10,15 @@ from pyqvi._engine.run import Run
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.matrices import add, diagonal
 from pyqvi.methods.variational._as_inequality import Subproblem, feasible_set
-from pyqvi.methods.variational._reductions import climb_conditions
+from pyqvi.methods.variational._reductions import solve_conditions
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.sets._base import Set
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import Undefined
 
 _ACCURACY = 1e-3  # of a projection, relative to the tolerance of the solve
+_ROUNDING = 1e-14  # relative to the point; no projection is asked for less
+_ACCEPTED = 1e-9  # relative to the point; a projection this close serves under any tolerance
 
 
 def projector_for(run: Run) -> Projector:
@@ -71,9 +73,11 @@ class NearestPoint:
             raise Undefined("there is no point to project")
         problem = Subproblem(operator, self.fixed)
         scale = max(1.0, abs(z).max(initial=0))
-        inner = self.run.nested(problem, self.point[: len(z)], max(_ACCURACY * self.run.tol, 1e-14 * scale))
-        climb_conditions(inner, self.point)
-        if not inner.progress.best_score <= max(self.run.tol, 1e-9) * scale:
+        inner = self.run.nested(
+            problem, self.point[: len(z)], max(_ACCURACY * self.run.tol, _ROUNDING * scale)
+        )
+        solve_conditions(inner, self.point)
+        if not inner.progress.best_score <= max(self.run.tol, _ACCEPTED) * scale:
             raise Undefined("the projection failed")
         self.point = inner.best
         return self.point

@@ -1,6 +1,7 @@
 """Newton methods for a variational inequality: on its KKT system, and on its natural map."""
 
 from contextlib import suppress
+from itertools import count
 from math import inf
 
 import numpy as np
@@ -11,29 +12,32 @@ from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Progress, Steppe
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.box.newton_system import NewtonSystem
 from pyqvi._core.functions.python_function import CallbackOperator
-from pyqvi._engine.run import Run
+from pyqvi._engine.run import NO_ERROR_LEFT, UNLIMITED, Run, tighten
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi._support.matrices import add, diagonal, is_action, product
+from pyqvi._support.matrices import add, diagonal, is_matrix_free, product
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.complementarity._box_system import system_for
-from pyqvi.methods.complementarity._ladder import climb
+from pyqvi.methods.complementarity._ladder import Ladder
+from pyqvi.methods.complementarity.auto import solve_box
 from pyqvi.methods.variational._as_inequality import feasible_set
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.result import Status
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import Undefined
 
-_NEWTON_PATIENCE = 5
+# Undamped Newton steps end once so many in a row have not cut the gap by this factor; found by trial.
+_NEWTON_PATIENCE, _LEAST_GAIN = 5, 0.9
+_LINEAR_RTOL = 1e-6  # all that an iterative solver need reach, since the next step refines it
 
 
-def climb_box(run: Run, start: Vector) -> bool:
-    """Solve over a fixed box, and return whether the solve is over."""
+def solve_on_box(run: Run, start: Vector) -> None:
+    """Solve over a fixed box."""
     bounds = feasible_set(run.problem, len(start))._box(start)
-    return climb(run, system_for(run, run.operator, *bounds), start)
+    solve_box(Ladder(run, system_for(run, run.operator, *bounds), start))
 
 
-def climb_conditions(run: Run, start: Vector) -> bool:
-    """Solve the KKT system from x, or from x and multipliers, and return whether the solve is over."""
+def solve_conditions(run: Run, start: Vector, budget: int = UNLIMITED) -> None:
+    """Solve the KKT system from x, or from x and multipliers."""
     n = len(run.x0)
     C, x = feasible_set(run.problem, n), run.problem._admissible(start[:n])
     try:
@@ -41,53 +45,51 @@ def climb_conditions(run: Run, start: Vector) -> bool:
         conditions.rows.watch(run.progress)
         system = system_for(run, conditions.operator(), conditions.lower, conditions.upper)
     except Undefined as error:
-        return run.end(Status.EVALUATION_ERROR, str(error), False)
+        run.give_up(Status.EVALUATION_ERROR, str(error))
+        return
     if len(start) != system.n:
         start = conditions.point(x)
         with suppress(Undefined):  # the ladder moves inward from such a start
             start = conditions.start(x)
-    if C._projects:
-        return _climb_judged(run, system, start)
-    return climb(run, system, start)
+    solve_box((_ProjectedLadder if C._projects else Ladder)(run, system, start, budget))
 
 
-def climb_natural_map(run: Run, start: Vector, alpha: float) -> bool:
-    """Solve x = P(x - alpha F(x)), and return whether the solve is over.
+def solve_natural_map(run: Run, start: Vector, alpha: float) -> None:
+    """Solve x = P(x - alpha F(x)).
 
     The equation keeps the bounds that hold the set: where x is at one of them, the gap cannot point inward.
     """
     n = len(start)
     gap, bounds = _NaturalMap(run, alpha), feasible_set(run.problem, n)._bounds(n)
     operator = CallbackOperator(gap, gap.jacobian, (), n, n, bounds)
-    return _climb_judged(run, system_for(run, operator, *bounds), start)
+    solve_box(_ProjectedLadder(run, system_for(run, operator, *bounds), start))
 
 
-def _climb_judged(run: Run, system: BoxSystem, start: Vector) -> bool:
-    """Climb on a reformulation, while the run sees the residual x - P(x - F(x)) of each iterate."""
-    n = len(run.x0)
-    projector = feasible_set(run.problem, n)._projector(n)
-    projector.watch(run.progress)
+class _ProjectedLadder(Ladder):
+    """A ladder on a reformulation, whose run sees the residual x - P(x - F(x)) of each iterate."""
 
-    def iterates(stepper: Stepper, tol: float) -> Iterates:
-        progress, stepper.tol, count = Progress(run.progress.time_left), tol, 0
-        while True:
-            outcome = Outcome(stepper.advance(progress, min(count, 1)))
-            if progress.nit == count:
-                x = stepper.point[:n]
-                yield x, max_norm(projector.errors(x, run.operator(x)))
-            count += 1
-            if outcome is Outcome.CONVERGED and stepper.residual > 0:
-                stepper.tol = stepper.residual / 10
-            elif outcome is Outcome.CONVERGED:
-                return Outcome.STALLED, "the method sees no error left to remove"
-            elif outcome is not Outcome.RUNNING:
-                return outcome, stepper.reason
+    def __init__(self, run: Run, system: BoxSystem, start: Vector, budget: int = UNLIMITED) -> None:
+        super().__init__(run, system, start, budget)
+        self.x0 = start[: len(run.x0)]
+        self.projector = feasible_set(run.problem, len(self.x0))._projector(len(self.x0))
+        self.projector.watch(run.progress)
 
-    run.adapter = lambda stepper, tol: GeneratorStepper(iterates(stepper, tol), start[:n])
-    try:
-        return climb(run, system, start)
-    finally:
-        run.adapter = None
+    def iterate(self, stepper: Stepper, name: str, budget: int, strictness: float = 1) -> int:
+        stepper.tol = self.run.tol * strictness
+        return super().iterate(GeneratorStepper(self._measured(stepper), self.x0), name, budget, strictness)
+
+    def _measured(self, stepper: Stepper) -> Iterates:
+        progress = Progress(self.clock.time_left)
+        for nit in count():
+            outcome = Outcome(stepper.advance(progress, min(nit, 1)))
+            if progress.nit == nit:
+                x = stepper.point[: len(self.x0)]
+                yield x, max_norm(self.projector.errors(x, self.run.operator(x)))
+            if outcome is Outcome.CONVERGED and not tighten(stepper):
+                return Outcome.STALLED, NO_ERROR_LEFT
+            if outcome not in (Outcome.RUNNING, Outcome.CONVERGED):
+                break
+        return outcome, stepper.reason
 
 
 def full_newton_steps(run: Run, x: Vector, alpha: float) -> Iterates:
@@ -106,8 +108,10 @@ def full_newton_steps(run: Run, x: Vector, alpha: float) -> Iterates:
             J = gap_at.jacobian(x) if size < inf else None
         except Undefined as error:
             return Outcome.UNDEFINED, str(error)
-        least, idle = (size, 0) if size < 0.9 * least else (least, idle + 1)
-        step = None if J is None or is_action(J) else linear(Matrix(J), np.zeros(n), np.ones(n), -gap, 1e-6)
+        least, idle = (size, 0) if size < _LEAST_GAIN * least else (least, idle + 1)
+        if J is None or is_matrix_free(J):
+            break
+        step = linear(Matrix(J), np.zeros(n), np.ones(n), -gap, _LINEAR_RTOL)
         if step is None:
             break
         x = run.problem._admissible(x + step)

@@ -1,4 +1,8 @@
-"""The continuous methods of Mijajlović's thesis: differential equations that come to rest at a solution."""
+"""The continuous methods of Mijajlović's thesis: differential equations that come to rest at a solution.
+
+With P the projection onto C(x), the plain flow is x' = P(x - alpha F(x)) - x, her (3.6). The inertial flow
+(4.38) adds a second derivative, and the proximal flow (4.57) evaluates F at the projected point.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,12 +25,19 @@ from pyqvi.methods.variational._nearest_point import NearestPoint, projector_for
 from pyqvi.methods.variational._schedules import Schedule, checked, value_at
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.variational import QVI
-from pyqvi.result import Status
+from pyqvi.result import Result, Status
 from pyqvi.sets._rows import Undefined
 
 _INTEGRATORS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 _RETRIES = 20  # with a shorter time step, where the field is undefined
-_DIVERGED = 1e100
+_DIVERGED = 1e100  # no solution is this large, and the squares in an error estimate are still finite
+_TINY = 1e-300  # keeps a divisor or a tolerance positive
+_ROUNDING = 1e-16  # relative to the state; no integrator can be asked for less
+_NO_RTOL = 1e-13  # about the least that SciPy takes, so that the absolute tolerance decides
+# These were found by trial.
+_PROBE = 1e-3  # the distance of the point that gives the first alpha, relative to x
+_KEPT_FROM, _KEPT_TO = 0.7, 2  # alpha stays while its estimate is within these factors, to spare a restart
+_FIRST_TIME_STEP, _RETREAT = 0.05, 4  # the second divides a step that has left the domain
 
 
 class _FlowField:
@@ -59,7 +70,7 @@ class _FlowField:
         """Choose the first step from F at x and at a nearby point downhill."""
         target = self.projector(x - F, x)
         if self.given is None and target is not None:
-            reach = 1e-3 * max(max_norm(x), 1) / max(max_norm(target - x), 1e-300)
+            reach = _PROBE * max(max_norm(x), 1) / max(max_norm(target - x), _TINY)
             nearby = x + min(reach, 1) * (target - x)
             self.rule.update(x, F, nearby, self.run.operator(nearby))
             self.alpha = self.rule.value
@@ -67,7 +78,7 @@ class _FlowField:
     def adapt(self, x: Vector, F: Vector, y: Vector, Fy: Vector) -> bool:
         """Learn from a piece of the trajectory, and return whether alpha has changed."""
         self.rule.update(x, F, y, Fy)
-        if self.given is not None or 0.7 * self.alpha < self.rule.value < 2 * self.alpha:
+        if self.given is not None or _KEPT_FROM * self.alpha < self.rule.value < _KEPT_TO * self.alpha:
             return False
         self.alpha = self.rule.value
         return True
@@ -97,14 +108,15 @@ class _Flow(Method):
         return field, x0
 
     def _run(self, run: Run) -> None:
-        path = [(0.0, run.x0)]
-        try:
-            run.iterate(GeneratorStepper(self._iterates(run, path), run.x0), self.name)
-        finally:
-            times, points = zip(*path, strict=True)
-            run.extras = {"t": np.array(times), "trajectory": np.array(points)}
+        run.findings = path = [(0.0, run.x0)]
+        run.iterate(GeneratorStepper(self._iterates(run, path), run.x0), self.name)
         if run.status is Status.STALLED and path[-1][0] >= self.t_end:
             run.end(Status.ITERATION_LIMIT, "the flow has come to t_end")
+
+    def _result(self, run: Run) -> Result:
+        result, (times, points) = run.result(), zip(*run.findings, strict=True)
+        vars(result).update(t=np.array(times), trajectory=np.array(points))
+        return result
 
     def _iterates(self, run: Run, path: list[tuple[float, Vector]]) -> Iterates:
         """Yield each step of the integrator, which starts afresh when alpha or the residual moves far."""
@@ -118,24 +130,24 @@ class _Flow(Method):
         if residual == inf:
             return Outcome.UNDEFINED, field.projector.complaint
         field.calibrate(x, F)
-        solver, length, failures = None, 0.05, 0
+        solver, length, failures = None, _FIRST_TIME_STEP, 0
         while t < self.t_end:
             try:
                 if solver is None:
                     pull, scale = max_norm(function(t, state)), residual
-                    atol = max(self.accuracy * pull, 1e-16 * max_norm(state), 1e-300)
+                    atol = max(self.accuracy * pull, _ROUNDING * max_norm(state), _TINY)
                     solver = getattr(integrate, self.integrator)(
                         function,
                         t,
                         state,
                         self.t_end,
                         first_step=min(length, self.t_end - t),
-                        rtol=1e-13,
+                        rtol=_NO_RTOL,
                         atol=atol,
                     )
                 complaint = solver.step()
             except Undefined as error:
-                solver, length, failures = None, length / 4, failures + 1
+                solver, length, failures = None, length / _RETREAT, failures + 1
                 if failures > _RETRIES:
                     return Outcome.UNDEFINED, str(error)
                 continue

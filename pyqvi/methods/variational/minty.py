@@ -25,13 +25,16 @@ from pyqvi._support.checks import check_number
 from pyqvi.methods.base import Iterates, Method
 from pyqvi.methods.variational._as_inequality import residual_at
 from pyqvi.methods.variational._minty_system import NormalMap, has_minty_system
-from pyqvi.methods.variational._reductions import climb_box
+from pyqvi.methods.variational._reductions import solve_on_box
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import LCP
 from pyqvi.sets._rows import Undefined
 
+# The thesis works exactly. These stand in for that, and were found by trial.
 _SHORTEST = 1e-12  # step length
-_PATIENCE = 30  # iterations that may pass without progress
+_PATIENCE, _LEAST_GAIN = 30, 0.999  # iterations within which |H| must fall by this factor
+_LINEAR_RTOL = 1e-10  # for an iterative solver
+_LCP_TOL, _ACCEPTED_LCP_TOL, _LCP_BUDGET = 1e-11, 1e-7, 2000  # of the LCP for a direction, relative to its q
 _KINK = 1e-9  # an entry that a step brings this near to zero, relative to the direction, is zero
 _MAX_SCHUR = 500 * 500  # entries of the columns of beta; beyond it the LCP is solved as it stands
 
@@ -109,7 +112,7 @@ class Minty(Method):
             point = system.point(z)
             yield point, residual_at(run, point)
             norms.append(float(np.linalg.norm(H)))
-            if len(norms) == _PATIENCE and norms[-1] > 0.999 * norms[0]:
+            if len(norms) == _PATIENCE and norms[-1] > _LEAST_GAIN * norms[0]:
                 return Outcome.STALLED, "the merit no longer falls"
             M = system.K.jacobian(system.positive(z), K) if max_norm(H) < inf else None
             if M is None:
@@ -168,7 +171,7 @@ class _Model:
         """Return the direction that is `rise` >= 0 on beta and solves the equations of alpha and gamma."""
         rhs = -self.H * self.smooth
         rhs[self.beta] = rise
-        positive = self.linear(Matrix(self.M), 1 - self.smooth, self.smooth, rhs, 1e-10)
+        positive = self.linear(Matrix(self.M), 1 - self.smooth, self.smooth, rhs, _LINEAR_RTOL)
         if positive is None or max_norm(positive) == inf:
             return None
         positive[self.gamma] = -(self.H + self.M @ positive)[self.gamma]
@@ -188,7 +191,7 @@ class _Model:
     def _rise(self) -> Vector | None:
         """Return the positive part of the Newton direction on beta."""
         M, H, alpha, beta = self.M, self.H, self.alpha, self.beta
-        if _matrices.is_action(M) or len(H) * len(beta) > _MAX_SCHUR or not _matrices.is_dense(M):
+        if _matrices.is_matrix_free(M) or len(H) * len(beta) > _MAX_SCHUR or not _matrices.is_dense(M):
             lower, upper = np.zeros(len(H)), np.full(len(H), inf)
             lower[alpha], upper[self.gamma] = -inf, 0
             rise = self._solve_lcp(M, H, lower, upper)
@@ -208,9 +211,11 @@ class _Model:
 
     def _solve_lcp(self, M: MatrixLike, q: Vector, lower: ArrayLike, upper: ArrayLike) -> Vector | None:
         scale = max_norm(q) or 1.0
-        inner = self.run.nested(LCP(M, q / scale, lower=lower, upper=upper), np.zeros(len(q)), 1e-11, 2000)
-        climb_box(inner, inner.x0)
-        return scale * inner.best if inner.progress.best_score <= 1e-7 else None
+        inner = self.run.nested(
+            LCP(M, q / scale, lower=lower, upper=upper), np.zeros(len(q)), _LCP_TOL, _LCP_BUDGET
+        )
+        solve_on_box(inner, inner.x0)
+        return scale * inner.best if inner.progress.best_score <= _ACCEPTED_LCP_TOL else None
 
     def coordinates(self) -> Vector:
         """Return 1 or -1 for each entry whose move that way lowers the merit, and 0 for the others."""

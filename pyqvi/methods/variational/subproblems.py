@@ -1,4 +1,8 @@
-"""The methods of Mijajlović's thesis that solve a simpler inequality at each step."""
+"""The methods of Mijajlović's thesis that solve a simpler inequality at each step.
+
+The next iterate solves the VI on the frozen set C(x_k): of F itself for relaxation (section 1.3), and of
+F(x_k) + F'(x_k) (x - x_k) for the linearised Newton method (4.71).
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +22,10 @@ from pyqvi.sets._base import Set
 from pyqvi.sets._derivatives import defined, evaluate
 from pyqvi.sets._rows import Undefined
 
-_INNER_LIMIT = 20_000
+# The thesis solves each VI exactly. These stand in for that, and were found by trial.
+_INNER_LIMIT = 20_000  # iterations
+_TIGHTENING = 10  # of the tolerance
+_FORCING = 1e-3  # a VI that misses that still serves if it is solved to this share of the outer residual
 
 
 class _OuterMethod(Method):
@@ -36,12 +43,12 @@ class _OuterMethod(Method):
         yield x, residual
         while True:
             try:
-                inner = run.nested(self._subproblem(run, C, x), x, run.tol / 10, _INNER_LIMIT)
+                inner = run.nested(self._subproblem(run, C, x), x, run.tol / _TIGHTENING, _INNER_LIMIT)
             except Undefined as error:
                 return Outcome.UNDEFINED, str(error)
             solve_inequality(inner)
             point = inner.best
-            if not residual_at(inner, point) <= max(run.tol, 1e-3 * min(residual, 1)):
+            if not residual_at(inner, point) <= max(run.tol, _FORCING * min(residual, 1)):
                 undefined = inner.status is Status.EVALUATION_ERROR
                 return Outcome.UNDEFINED if undefined else Outcome.STALLED, "a subproblem was not solved"
             moved, x, previous = max_norm(point[:n] - x), point[:n], residual

@@ -27,7 +27,10 @@ from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 
 _PLAYERS = ("row", "column")
-_MAX_ENDED_PATHS = 5
+# These were found by trial.
+_SHORTEST = 50  # pivots that the shortest try has, plus one for each action
+_LEAST_COVER = 0.1  # the entries of a random covering vector lie between this and 1
+_MAX_ENDED_PATHS = 5  # paths that end short of the tolerance, after which only rounding can be at fault
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -104,7 +107,7 @@ class Bimatrix(Problem):
     def _label(self, index: int) -> str:
         return f"the {'gain' if index < 2 else 'probabilities'} of the {_PLAYERS[index % 2]} player"
 
-    def _report(self, result: Result, errors: Vector) -> Result:
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         x, y = np.split(result.x.copy(), [len(self.A)])
         payoffs = np.array([x @ self.A @ y, x @ self.B @ y])
         return BimatrixResult(**vars(result), strategies=(x, y), payoffs=payoffs, gains=errors[:2])
@@ -134,12 +137,11 @@ class BimatrixAuto(_Lemke):
     def _run(self, run: Run) -> None:
         n, random, ended = len(run.x0), np.random.default_rng(0), 0
         for attempt in count(1):
-            budget = (50 + n) * (attempt & -attempt)  # 1, 2, 1, 4, 1, 2, 1, 8, ... times the shortest
+            budget = (_SHORTEST + n) * (attempt & -attempt)  # 1, 2, 1, 4, 1, 2, 1, 8, ... times the shortest
             last = run.progress.nit + budget
-            if run.iterate(self._stepper(run, random.uniform(0.1, 1, n + 2)), _Lemke.name, budget):
-                return
+            run.iterate(self._stepper(run, random.uniform(_LEAST_COVER, 1, n + 2)), _Lemke.name, budget)
             ended += run.progress.nit < last
-            if ended == _MAX_ENDED_PATHS:
+            if run.is_over or ended == _MAX_ENDED_PATHS:
                 return
 
 

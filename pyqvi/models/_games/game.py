@@ -7,7 +7,7 @@ The players' optimality conditions together are the KKT conditions of a quasi-va
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf, nan
-from typing import Any
+from typing import Any, cast
 from weakref import proxy
 
 import numpy as np
@@ -23,7 +23,7 @@ from pyqvi.models._games.responses import ROUNDING, Deviation
 from pyqvi.models._games.rules import Rules
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.problems.base import Assessment, Problem
-from pyqvi.result import Result, Status
+from pyqvi.result import Result
 from pyqvi.sets._base import Set
 from pyqvi.sets._constraints import Intersection
 from pyqvi.sets._rows import Description, EmbeddedRows, Undefined
@@ -269,17 +269,10 @@ class Game(Problem):
         levels = np.where([player.grad is None for player in self.players], abs(costs), 0)
         return _GRADIENT_NOISE * levels[self._owners] / np.maximum(abs(x), 1)
 
-    def _report(self, result: Result, errors: Vector) -> Result:
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         x, count = result.x, len(self.players)
-        play = vars(result).pop("play")
-        refutation, costs = vars(result).pop("refutation", None), play.costs_at(x)
-        if refutation is not None and np.array_equal(refutation.x, x) and result.success:
-            result.success, result.status, result.residual = False, Status.STALLED, refutation.gain
-            result.message = (
-                "Stalled: x is a stationary point but no equilibrium, since "
-                f"{self._title(refutation.player)} gains {refutation.gain:.3g} by playing "
-                f"{refutation.response}. The game is not convex, and may have none: try another start."
-            )
+        play = cast(Play, operator)
+        costs = play.costs_at(x)
         if result.multipliers is None:
             own, shared = (np.zeros(0),) * count, np.zeros((count, 0))
         else:

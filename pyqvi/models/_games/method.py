@@ -1,4 +1,10 @@
-"""What ``"auto"`` does with a game: solve the KKT conditions, try to refute the answer, and go on if so."""
+"""What ``"auto"`` does with a game.
+
+1. Solve the players' joint KKT conditions, by the rungs for a box.
+2. Try to refute the answer, since a stationary point of a game that is not convex need be no equilibrium:
+   look for a better move of each player whose problem may not be convex there.
+3. If there is one, make those moves and go back to 1, at most `_RESTARTS` times and never in a cycle.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,15 +17,16 @@ from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import system_for
-from pyqvi.methods.complementarity._ladder import climb
+from pyqvi.methods.complementarity._ladder import Ladder
+from pyqvi.methods.complementarity.auto import solve_box
 from pyqvi.models._games.game import Game, Play
 from pyqvi.models._games.responses import ROUNDING
 from pyqvi.models._games.suspects import suspects
 from pyqvi.problems._kkt import KKTSystem
-from pyqvi.result import Status
+from pyqvi.result import Result, Status
 from pyqvi.sets._rows import Undefined
 
-_RESTARTS = 8
+_RESTARTS = 8  # found by trial: a game that needs more most often has no equilibrium
 _ACTIVE = 1e-6  # a constraint with less slack at the start gets an estimate of its multiplier
 _LEAST_TOL = 1e-9  # gains are not resolved more finely than a residual of this size allows
 
@@ -47,14 +54,15 @@ class GameAuto(Method):
     def _run(self, run: Run) -> None:
         play, x, refuted = run.operator, run.x0, list[Vector]()
         assert isinstance(play, Play)
-        game, run.extras = play.game, {"play": play}
+        game = play.game
         try:
             system = play.conditions(x)
         except Undefined as error:
             run.end(Status.EVALUATION_ERROR, str(error))
             return
         while True:
-            climb(run, system_for(run, system.operator(), system.lower, system.upper), _start(system, x))
+            box = system_for(run, system.operator(), system.lower, system.upper)
+            solve_box(Ladder(run, box, _start(system, x)))
             if not run.is_within(run.tol):
                 return
             point = run.best
@@ -62,7 +70,7 @@ class GameAuto(Method):
             moves = _better_moves(play, system, point, max(run.tol, _LEAST_TOL))
             if (first := next(moves, None)) is None:
                 return
-            run.extras["refutation"] = first
+            run.findings = first
             run.progress.correct(first.gain)
             cycles = any(np.allclose(x, earlier) for earlier in refuted)
             if cycles or len(refuted) == _RESTARTS or run.status is not Status.SOLVED:
@@ -71,6 +79,19 @@ class GameAuto(Method):
             x = x.copy()
             for move in first, *moves:
                 x[game._parts[move.player]] = move.response
+            run.give_up(Status.STALLED, "a stationary point is no equilibrium")
+
+    def _result(self, run: Run) -> Result:
+        result, refutation = run.result(), run.findings
+        if refutation is not None and np.array_equal(refutation.x, result.x) and result.success:
+            assert isinstance(run.problem, Game)
+            result.success, result.status, result.residual = False, Status.STALLED, refutation.gain
+            result.message = (
+                "Stalled: x is a stationary point but no equilibrium, since "
+                f"{run.problem._title(refutation.player)} gains {refutation.gain:.3g} by playing "
+                f"{refutation.response}. The game is not convex, and may have none: try another start."
+            )
+        return result
 
 
 def _start(system: KKTSystem, x: Vector) -> Vector:

@@ -1,3 +1,3 @@
 """Traffic equilibrium. The classes are public under `pyqvi.models`."""
 
-import pyqvi.models._traffic.method  # noqa: F401 (defining a method makes its name known)
+import pyqvi.models._traffic.method  # noqa: F401 (the model adds its methods as a user would)

@@ -26,16 +26,18 @@ from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Iterates, Method
 from pyqvi.models._traffic.problem import Traffic, usable
+from pyqvi.result import Result
 
-# The routes of one iteration are balanced until their excess cost has fallen by this factor.
-_REDUCTION = 0.1
-_MAX_SWEEPS = 20
-_MAX_RETREATS = 40
-_SIGN_PROBES = 3
-_PROBE_STEP = 2.0**-22
-_PATIENCE = 12
-_LEAST_STEP = 2.0**-6
-_ROUNDING = 1e-14
+# All but the last of these were found by trial.
+_REDUCTION = 0.1  # the routes of one iteration are balanced until their excess cost has fallen by this factor
+_MAX_SWEEPS = 20  # or for this many sweeps, after which new routes gain more
+_MAX_RETREATS = 40  # halvings of a step to where the costs are defined
+_SIGN_PROBES = 3  # vectors of random signs that estimate the rows of a Jacobian
+_PROBE_STEP = 2.0**-22  # their length, relative to the point: well above rounding, and exact in binary
+_PATIENCE = 12  # full steps within which the residual must fall ...
+_FULL_GAIN, _DAMPED_GAIN = 0.3, 0.9  # ... by the first factor, or by the second once the step has been cut
+_LEAST_STEP = 2.0**-6  # a shorter one would take too many iterations
+_ROUNDING = 1e-14  # a relative gap below this cannot fall
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,10 @@ class PathProjection(Method):
 
     def _run(self, run: Run) -> None:
         run.iterate(self._stepper(run), PathProjection.name)
+
+    def _result(self, run: Run) -> Result:
+        assert isinstance(run.problem, Traffic)
+        return run.problem._with_routes(run.result(), *run.findings)
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,7 @@ class _StepControl:
     def note(self, residual: float) -> None:
         self.lowest, self.waited = min(self.lowest, residual), self.waited + 1
         if self.waited * self.step >= _PATIENCE:
-            if not self.lowest < (0.3 if self.step == 1 else 0.9) * self.lowest_before:
+            if not self.lowest < (_FULL_GAIN if self.step == 1 else _DAMPED_GAIN) * self.lowest_before:
                 self.step, self.lowest = self.step / 2 if self.lowest > _ROUNDING else 0, inf
             self.lowest_before, self.lowest, self.waited = self.lowest, inf, 0
 
@@ -112,7 +118,7 @@ def _iterates(run: Run) -> Iterates:
     assert isinstance(problem, Traffic)
     network, demand = problem._network, problem._demand_function()
     routes, flows = Routes(network), np.zeros(0)
-    run.extras = {"assignment": (routes, flows)}
+    run.findings = routes, flows
 
     costs = cost(run.x0)
     if not usable(costs):
@@ -135,7 +141,7 @@ def _iterates(run: Run) -> Iterates:
         trips = problem.demand if problem._demand is None else routes.trips(flows)
         residual = max_norm(problem._errors(link_flows, costs, trips, least, demand(least)))
         if residual < lowest or lowest == inf:
-            lowest, run.extras["assignment"] = residual, (routes, flows)
+            lowest, run.findings = residual, (routes, flows)
         yield np.concatenate([link_flows, trips]), residual
 
         clock = run.progress

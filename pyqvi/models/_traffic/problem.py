@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.functions.operator import Operator
-from pyqvi._core.models.traffic_routes import Network
+from pyqvi._core.models.traffic_routes import Network, Routes
 from pyqvi._function import Function
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_number
@@ -169,12 +169,11 @@ class Traffic(Problem):
         origin, destination = self.pairs[index - 1]
         return f"the demand from {origin!r} to {destination!r}"
 
-    def _report(self, result: Result, errors: Vector) -> Result:
-        fields = vars(result)
-        routes, flows = fields.pop("assignment")
+    def _with_routes(self, result: Result, routes: Routes, flows: Vector) -> Result:
+        """Put a result into the network's own terms, given the flows on the routes that lead to it."""
         bpr = self.cost if type(self.cost) is BPR else None
         return TrafficResult(
-            **fields,
+            **vars(result),
             total_cost=float(result.x @ result.fun),
             objective=None if bpr is None else bpr._integral(result.x),
             link_times=result.fun - (0 if bpr is None else bpr.surcharge),

@@ -1,0 +1,42 @@
+"""The form of every ``"auto"``: a ladder of methods that fail on different problems, written as a table."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from pyqvi._engine.run import UNLIMITED
+
+
+class Attempt(Protocol):
+    """One solve, with what its rungs hand on to each other."""
+
+    @property
+    def is_over(self) -> bool: ...
+
+
+State = TypeVar("State", bound=Attempt)
+
+
+def always(state: Any) -> bool:
+    return True
+
+
+@dataclass(frozen=True, slots=True)
+class Rung(Generic[State]):
+    """One row of a table: a method, when it applies, and its budget of iterations.
+
+    A method gives up before its budget is spent if it stalls.
+    """
+
+    method: Callable[[State, int], None]
+    applies: Callable[[State], bool] = always
+    budget: int = UNLIMITED
+
+
+def climb(rungs: Iterable[Rung[State]], state: State) -> None:
+    """Try the rungs that apply, in order, until the solve is over."""
+    for rung in rungs:
+        if rung.applies(state):
+            rung.method(state, rung.budget)
+            if state.is_over:
+                return
