@@ -31,9 +31,11 @@ PARTS = {path.stem for path in PACKAGE.glob("*.py")} | {p.parent.name for p in P
 CORE = {
     "base": set(),
     "functions": {"base"},
-    "linalg": {"base", "functions"},
+    "sparse": {"base"},
+    "linalg": {"base", "functions", "sparse"},
     "box": {"base", "functions", "linalg"},
     "lcp": {"base", "functions", "linalg", "box"},
+    "interior": {"base", "functions", "sparse", "linalg", "box", "lcp"},
     "mcp": {"base", "functions", "linalg", "box", "lcp"},
     "composed": {"base", "functions", "linalg", "box"},
     "variational": {"base", "functions", "linalg"},

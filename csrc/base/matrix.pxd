@@ -34,5 +34,6 @@ cdef class Matrix(Workspace):
     cdef int multiply(self, const double* x, double* out) except -1 nogil
     cdef bint multiply_transposed(self, const double* x, double* out) except -1 nogil
     cdef bint act(self, bint transposed, const double* x, double* out) except -1 with gil
+    cdef double entry(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef void get_diagonal(self, double* out) noexcept nogil
     cdef int get_dense(self, double* out) except -1 nogil

@@ -201,6 +201,18 @@ cdef class Matrix(Workspace):
         vectors.copy(size, data(product, size), out)
         return True
 
+    cdef double entry(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Return A[i, j] of a dense or sparse matrix."""
+        if self.storage == DENSE:
+            return self.values[i * self.columns + j]
+        cdef Py_ssize_t middle, low = self.indptr[i], high = self.indptr[i + 1]
+        while low < high:
+            middle = (low + high) >> 1
+            if self.indices[middle] == j:
+                return self.values[middle]
+            low, high = (middle + 1, high) if self.indices[middle] < j else (low, middle)
+        return 0
+
     cdef void get_diagonal(self, double* out) noexcept nogil:
         """out = A.diagonal(), or zeros where only products are known."""
         cdef Py_ssize_t i, k, end

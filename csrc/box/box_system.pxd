@@ -1,5 +1,6 @@
 from pyqvi._core.functions.operator cimport Operator
 from pyqvi._core.base.workspace cimport Workspace
+from pyqvi._core.linalg.static_solver cimport SharedAnalysis
 
 
 cdef class BoxSystem(Workspace):
@@ -9,6 +10,7 @@ cdef class BoxSystem(Workspace):
     cdef double* upper
     cdef BoxSystem outer  # the system that this one linearises, or None
     cdef readonly long long factorizations
+    cdef SharedAnalysis analysis
     cdef readonly object algebra  # the user's linear solver or preconditioner, or None
     cdef double* x_scale  # weights that even out the unknowns ...
     cdef double* F_scale  # ... and the equations; NULL until `set_scales`
@@ -17,6 +19,7 @@ cdef class BoxSystem(Workspace):
     cdef reload(self, Operator operator, lower, upper)
     cdef void set_bounds(self, const double* lower, const double* upper, const double* origin) noexcept nogil
     cdef bint claim_jacobian(self, const double* x) noexcept nogil
+    cpdef SharedAnalysis shared_analysis(self)
     cdef void count_factorization(self) noexcept nogil
     cdef double residual(self, const double* x, const double* F) noexcept nogil
     cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil

@@ -42,6 +42,12 @@ cdef class BoxSystem(Workspace):
             vectors.combine(self.n, 1, lower, -1, origin, self.lower)
             vectors.combine(self.n, 1, upper, -1, origin, self.upper)
 
+    cpdef SharedAnalysis shared_analysis(self):
+        """Return where all steppers of the problem keep the analysis of its sparse Jacobian."""
+        if self.analysis is None:
+            self.analysis = SharedAnalysis() if self.outer is None else self.outer.shared_analysis()
+        return self.analysis
+
     cdef void count_factorization(self) noexcept nogil:
         self.factorizations += 1
         if self.outer is not None:

@@ -1,6 +1,7 @@
 from pyqvi._core.linalg.user_solver cimport CustomSolver
 from pyqvi._core.linalg.direct cimport BandSolver, DenseSolver, LinearSolver
 from pyqvi._core.linalg.krylov cimport GMRES, LinearMap
+from pyqvi._core.linalg.static_solver cimport StaticSolver
 from pyqvi._core.base.matrix cimport Matrix
 from pyqvi._core.base.stepper cimport Clock
 from pyqvi._core.box.box_system cimport BoxSystem
@@ -35,7 +36,9 @@ cdef class NewtonSystem(Workspace):
     cdef LinearSolver solver  # the one in use, of those below
     cdef DenseSolver dense
     cdef BandSolver band
-    cdef LinearSolver sparse
+    cdef StaticSolver static
+    cdef LinearSolver sparse  # that one, or one that iterates before it
+    cdef double* shift  # da / db, for the free rows of a sparse J
     cdef CustomSolver custom  # the only one, if the user gave it
     cdef NewtonMap map
     cdef GMRES gmres

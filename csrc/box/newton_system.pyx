@@ -8,7 +8,7 @@ from libc.math cimport fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
-from pyqvi._core.linalg.direct cimport SparseSolver, find_bandwidths
+from pyqvi._core.linalg.direct cimport find_bandwidths
 from pyqvi._core.linalg.krylov cimport STAGNATION, USEFUL_RESIDUAL
 from pyqvi._core.linalg.large_sparse cimport LargeSolver
 from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, SPARSE
@@ -62,7 +62,8 @@ cdef class NewtonSystem(Workspace):
 
     def __init__(self, BoxSystem system not None, Clock clock not None, bint exact=False, bint rough=False):
         self.system, self.clock, self.n, self.exact = system, clock, system.n, exact
-        self.da = <double*>self.allocate(4 * self.n, sizeof(double))
+        self.da = <double*>self.allocate(5 * self.n, sizeof(double))
+        self.shift = self.da + 4 * self.n
         self.db, self.packed, self.product = self.da + self.n, self.da + 2 * self.n, self.da + 3 * self.n
         self.free = <int*>self.allocate(2 * self.n, sizeof(int))
         self.place = self.free + self.n
@@ -148,7 +149,7 @@ cdef class NewtonSystem(Workspace):
         for i in range(self.count):
             row = self.free[i]
             k, end = self.J.indptr[row], self.J.indptr[row + 1]
-            diagonal = self.da[row] / self.db[row] if self.da[row] != 0 else 0
+            diagonal = self.shift[row] = self.da[row] / self.db[row] if self.da[row] != 0 else 0
             while k < end and columns[k] < row:
                 column = place[columns[k]]
                 indices[filled], values[filled] = column, entries[k]
@@ -183,13 +184,15 @@ cdef class NewtonSystem(Workspace):
                         self.band = BandSolver()
                     self.solver = self.band
             self.band.set_bandwidths(below, above)
-        elif self.solver is not self.sparse:
+            return 0
+        if self.solver is not self.sparse:
             with gil:
                 if self.sparse is None:
-                    self.sparse = (
-                        SparseSolver() if self.exact else LargeSolver(self.n, self.reduced, self.clock))
+                    self.sparse = self.static = StaticSolver(self.clock, self.system.shared_analysis())
+                    if not self.exact:
+                        self.sparse = LargeSolver(self.n, self.reduced, self.static, self.clock)
                 self.solver = self.sparse
-        return 0
+        return self.static.embed(self.J, self.free, self.shift)
 
     cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
         """Return whether a finite solution was found. `out` and `rhs` are different arrays.

@@ -30,8 +30,10 @@ cdef class BandSolver(LinearSolver):
     cdef void set_bandwidths(self, Py_ssize_t below, Py_ssize_t above) noexcept nogil
 
 
-cdef class SparseSolver(LinearSolver):
+cdef class PivotingSolver(LinearSolver):
     cdef object factors
+
+    cdef bint solve_either(self, double* b, bint transposed) except -1 nogil
 
 
 cdef void find_bandwidths(Matrix A, Py_ssize_t* below, Py_ssize_t* above) noexcept nogil

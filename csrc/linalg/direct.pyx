@@ -127,8 +127,8 @@ cdef class BandSolver(LinearSolver):
         return True
 
 
-cdef class SparseSolver(LinearSolver):
-    """SciPy's SuperLU."""
+cdef class PivotingSolver(LinearSolver):
+    """SciPy's SuperLU, which orders and pivots each sparse matrix anew."""
 
     cdef bint factor(self, Matrix A) except -1 nogil:
         self.n = A.rows
@@ -138,8 +138,13 @@ cdef class SparseSolver(LinearSolver):
             return self.factors is not None
 
     cdef bint solve(self, double* b, double rtol) except -1 nogil:
+        return self.solve_either(b, False)
+
+    cdef bint solve_either(self, double* b, bint transposed) except -1 nogil:
         with gil:
-            solution = self.factors.solve(to_array(self.n, b), "T")
+            if self.factors is None:
+                return False
+            solution = self.factors.solve(to_array(self.n, b), "N" if transposed else "T")
             vectors.copy(self.n, data(solution, self.n), b)
         return True
 

@@ -1,12 +1,17 @@
 """The signs of all principal minors of a matrix, and the Schur complements that they are asked of."""
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg.lapack import dgecon, dgetrf, dgetrs, dpotrf
-from scipy.sparse import csc_array, csr_array, dia_array, issparse
+from scipy.sparse import csr_array, dia_array, issparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, onenormest, splu
+from scipy.sparse.linalg import LinearOperator, onenormest
 
 from pyqvi._core.base.arrays import as_real
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.linalg.static_solver import StaticSolver
 from pyqvi._support.aliases import Indices, MatrixLike, Vector
 
 # A matrix of this order has about a million principal minors.
@@ -29,17 +34,39 @@ def solve_if_regular(A: MatrixLike, B: Vector, rcond: float) -> Vector | None:
     A, B = A @ _inverse_diagonal(columns), B / rows[:, None]
     size = abs(A).sum(axis=0).max()
     if issparse(A):
-        try:
-            factors = splu(csc_array(A))
-        except RuntimeError:
-            return None
-        inverse = LinearOperator(A.shape, factors.solve, lambda b: factors.solve(b, "T"), dtype=float)
-        regular, X = size * onenormest(inverse, t=1) * rcond < 1, factors.solve(B)
+        X = _solve_sparse(A, B, 1 / (size * rcond))
     else:
         lu, pivots, zero_pivot = dgetrf(A)
-        regular = not zero_pivot and dgecon(lu, size)[0] > rcond
+        if zero_pivot or not dgecon(lu, size)[0] > rcond:
+            return None
         X = dgetrs(lu, pivots, B)[0] if B.size else B
-    return X / columns[:, None] if regular else None
+    return None if X is None else X / columns[:, None]
+
+
+def _solve_sparse(A: MatrixLike, B: Vector, most: float) -> Vector | None:
+    """Return the solution, or None unless the 1-norm of the inverse of A is estimated to be below `most`."""
+    solver = StaticSolver(Clock())
+
+    def solve(b: Vector, transposed: bool = False) -> Vector:
+        x = solver(np.ascontiguousarray(b, dtype=float).ravel(), transposed)
+        if x is None:
+            raise np.linalg.LinAlgError
+        return x
+
+    if not solver.factorize(Matrix(A)):
+        return None
+    X = np.empty(B.shape)
+    try:
+        # The estimate's own vectors are so regular that they may all lie in the range of a singular matrix.
+        probe = np.random.default_rng(0).standard_normal(len(B))
+        inverse = LinearOperator(A.shape, solve, partial(solve, transposed=True), dtype=float)
+        if not max(abs(solve(probe)).sum() / abs(probe).sum(), onenormest(inverse, t=1)) < most:
+            return None
+        for column in range(B.shape[1]):
+            X[:, column] = solve(B[:, column])
+    except np.linalg.LinAlgError:
+        return None
+    return X
 
 
 def schur_complement(

@@ -8,12 +8,14 @@ import numpy as np
 from pyqvi._core.base.arrays import clipped, max_norm
 from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
 from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.interior.stepper import LinearInteriorPoint, has_multipliers
 from pyqvi._core.lcp.lemke import LemkeStepper, pivot_budget
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
 from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._core.mcp.interior_point import InteriorPointStepper
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
+from pyqvi._core.sparse.analysis import Analysis
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
@@ -27,6 +29,8 @@ from pyqvi.methods.complementarity._start_and_scales import (
 from pyqvi.methods.complementarity.lemke import keep_certificate, seek_proof
 from pyqvi.result import Status
 
+_ROUNDING_IS_LEFT = "only rounding errors are left"
+
 # Sizes, in unknowns. These and all below were found by trial.
 _FIRST_ORDER_FROM = 64  # below this a Newton step costs no more than a few evaluations of F
 _LARGE = 200  # from here the interior-point method needs the fewest factorisations
@@ -37,6 +41,7 @@ _NEWTON_COST = 80  # evaluations of F that cost about what the Newton steps woul
 _MOST_DIFFERENCES = 1000  # ... one for each column of a Jacobian by differences, up to this many
 _COSTLY_ENTRIES = 30_000  # of a Jacobian that makes each step costly, so that a long shot gets only ...
 _COSTLY_SHARE = 4  # ... one in this many of its iterations
+_MOST_FLOPS = 50_000  # of a factorisation, for each entry; beyond, iterative solves are the better hope
 _CROSSOVER_STEPS = 6  # from a good guess of the active set, pivoting ends sooner
 _FINISHING_STEPS = 300  # of semismooth Newton, from where a path has ended
 _LIGHT_WEIGHT = 0.03  # of F beside x, once each row of the Jacobian has size 1
@@ -102,11 +107,36 @@ class Ladder:
     def has_medium_matrix(self) -> bool:
         return self.has_matrix() and _LARGE <= self.system.n <= _LEMKE_UP_TO
 
+    def has_multipliers(self) -> bool:
+        return has_multipliers(self.system)
+
+    def has_sparse_matrix(self) -> bool:
+        """Return whether F is linear with a sparse matrix, which the library itself is to factorise."""
+        return self.is_linear() and self.system.operator.J.kind == "sparse" and self.system.algebra is None
+
+    def is_worth_factorizing(self) -> bool:
+        """Return whether a large sparse matrix with no multipliers has factors of moderate cost."""
+        if self.is_small() or not self.has_sparse_matrix() or self.has_multipliers():
+            return False
+        J = self.system.operator.J
+        return Analysis(J, self.clock).flops <= _MOST_FLOPS * J.entries
+
     @cached_property
     def _has_bounds(self) -> bool:
         return bool(np.isfinite(self.system.bounds).any())
 
     # The fast rungs. Each nonlinear one goes on from the point that the one before has handed on.
+
+    def linear_interior_point(self, budget: int, deduces: bool = True) -> None:
+        stepper = LinearInteriorPoint(self.system, self.start, self.clock, deduces)
+        self.iterate(stepper, "interior-point", budget)
+        keep_certificate(self.run, stepper)
+        if self.is_over:
+            return
+        if stepper.is_at_floor:
+            self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
+        elif stepper.lacks_certificate:
+            self.linear_interior_point(budget, deduces=False)
 
     def block_pivoting(self, budget: int) -> None:
         self.iterate(PivotingStrategy(self.system, self.start, self.clock), "active-set", budget)
@@ -233,7 +263,7 @@ class Ladder:
         elif not self.is_small():
             best = self._best(clipped(self.start, *self.system.bounds))
             if is_at_rounding_floor(self.system, best, self.clock.history()[0]):
-                self.run.end(Status.STALLED, "only rounding errors are left")
+                self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
 
     def _best(self, otherwise: Vector) -> Vector:
         """Return the run's best point, if that is one of this system's."""

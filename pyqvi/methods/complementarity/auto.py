@@ -27,7 +27,9 @@ from pyqvi.result import Status
 # fmt: off
 FAST = (
     #    method                      when                       budget    why
+    Rung(L.linear_interior_point,    L.has_multipliers,         300),     # does not mind singular blocks
     Rung(L.block_pivoting,           L.is_linear),                        # a few factorisations at most
+    Rung(L.linear_interior_point,    L.is_worth_factorizing,    300),     # does not mind cycles either
     Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
     Rung(L.anderson_jacobi,          L.is_large_nonlinear,      2000),    # may need no dense factorisation
     Rung(L.active_set_newton,        L.is_nonlinear,            100),     # solves only for the free unknowns

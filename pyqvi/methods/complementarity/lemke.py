@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.interior.stepper import LinearInteriorPoint
 from pyqvi._core.lcp.farkas import INFEASIBLE_REASON
 from pyqvi._core.lcp.lemke import LemkeStepper
 from pyqvi._engine.run import Run
@@ -89,7 +90,7 @@ class Lemke(Method):
 _ALWAYS_FITS = 1000
 
 
-def keep_certificate(run: Run, stepper: LemkeStepper) -> None:
+def keep_certificate(run: Run, stepper: LemkeStepper | LinearInteriorPoint) -> None:
     """Hand the stepper's proof of infeasibility on to the result, if it has ended with one."""
     if run.status is Status.INFEASIBLE:
         run.certificate = stepper.certificate

@@ -1,0 +1,106 @@
+"""The solve of one block: when to leave the central path for the active set, for a proof, or for good."""
+
+from libc.math cimport INFINITY
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.stepper cimport Clock
+
+cdef double LEAST_RTOL = 1e-12  # the relative error need be no smaller, whatever the tolerance
+
+# These and all below were found by trial. A crossover costs about an iteration, and may save several.
+cdef double FIRST_CROSSOVER = 1e-6  # the relative error from which one is tried, or ...
+cdef double STEADY = 1e5  # ... this many times that, if the guess of the active set has not changed
+cdef double NEXT_CROSSOVER = 1e-2  # the fall of the error between two
+cdef int MOST_PIVOTS = 3  # in one; each must halve the changes
+
+# A proof is sought once a step shows that a solution would be this many times as large as the start.
+cdef double FIRST_PROOF = 1e2, NEXT_PROOF = 1e2
+cdef double SLOW = 0.5  # only a step that leaves this share of the infeasibility is looked at
+
+cdef double LEAST_GAIN = 0.5  # the error must fall by this factor ...
+cdef int PATIENCE = 30  # ... within this many iterations, or ...
+cdef int FINAL_PATIENCE = 4  # ... this many once mu has fallen ...
+cdef double EXHAUSTED = 1e-24  # ... by this factor, so that only the infeasibility can be at fault
+
+
+cdef class BlockSolve(Workspace):
+    def __init__(self, Block block not None, Clock clock not None):
+        self.block, self.path = block, CentralPath(block, clock)
+        self.crossover, self.ray = Crossover(self.path), Ray(self.path)
+        self.crossover_from, self.proof_from = FIRST_CROSSOVER, INFINITY
+        self.least_error = self.least_residual = INFINITY
+        self.errors = Errors(INFINITY, INFINITY, INFINITY)
+
+    cdef int try_start(self, const double* whole, double tol) except -1 nogil:
+        """Pivot from a point of the whole problem, which beats the path if it is near a solution."""
+        self.crossover.guess_from_point(whole)
+        return self.cross_over(tol)
+
+    cdef int advance(self, double tol) except -1 nogil:
+        """Make one iteration, and whatever it calls for."""
+        cdef bint is_first = self.stage == UNSTARTED
+        cdef double error, infeasibility = self.path.infeasibility_norm
+        if not (self.path.start() if is_first else self.path.advance()):
+            self.stage = FAILED
+            return 0
+        self.x, self.errors = self.path.x, self.path.errors
+        self.stage, error = stage_at(self.errors, tol), self.errors.relative
+        if is_first:
+            self.proof_from = FIRST_PROOF * max(
+                vectors.max_norm(self.block.n, self.x), self.path.depth[0], self.path.depth[1])
+            self.stage = FOLLOWING
+            return 0
+        cdef bint is_idle = self.is_idle()
+        if self.stage != FOLLOWING or error <= self.crossover_from * (1 if self.path.changes else STEADY):
+            self.crossover_from = NEXT_CROSSOVER * min(error, self.crossover_from)
+            self.crossover.guess_from_path()
+            self.cross_over(tol)
+        if self.stage == FOLLOWING and (is_idle or self.path.infeasibility_norm > SLOW * infeasibility):
+            self.seek_proof(is_idle)
+        if self.stage == FOLLOWING and is_idle:
+            self.stage = FAILED
+        return 0
+
+    cdef bint is_idle(self) noexcept nogil:
+        """Count this iteration, and return whether too many have gained nothing."""
+        self.idle += 1
+        if self.path.restarts != self.restarts:
+            self.restarts, self.least_error, self.least_residual = self.path.restarts, INFINITY, INFINITY
+        if self.errors.relative < LEAST_GAIN * self.least_error:
+            self.least_error, self.idle = self.errors.relative, 0
+        if self.errors.beyond_rounding < LEAST_GAIN * self.least_residual:
+            self.least_residual, self.idle = self.errors.beyond_rounding, 0
+        if self.path.mu <= EXHAUSTED * self.path.first_mu:
+            return self.idle >= FINAL_PATIENCE
+        return self.idle >= PATIENCE
+
+    cdef int cross_over(self, double tol) except -1 nogil:
+        """Pivot from the crossover's guess, and take its point if that ends the solve."""
+        cdef Py_ssize_t changes, fewest = 2 * self.block.n, _pivot
+        cdef Stage stage
+        for _pivot in range(MOST_PIVOTS):
+            if not self.crossover.pivot(tol):
+                break
+            stage = stage_at(self.crossover.errors, tol)
+            if stage == SOLVED or (stage == AT_FLOOR and self.stage != SOLVED):
+                self.stage, self.x, self.errors = stage, self.crossover.x, self.crossover.errors
+                break
+            changes = self.crossover.guess_again()
+            if changes == 0 or 2 * changes > fewest:
+                break
+            fewest = changes
+        return 0
+
+    cdef int seek_proof(self, bint is_last_chance) except -1 nogil:
+        cdef double radius = self.ray.excluded_radius()
+        if radius > (0 if is_last_chance else self.proof_from):
+            self.proof_from = NEXT_PROOF * radius
+            if self.ray.polish():
+                self.stage = REFUTED
+        return 0
+
+
+cdef Stage stage_at(Errors errors, double tol) noexcept nogil:
+    if errors.beyond_rounding > tol or errors.relative > max(tol, LEAST_RTOL):
+        return FOLLOWING
+    return SOLVED if errors.residual <= tol else AT_FLOOR

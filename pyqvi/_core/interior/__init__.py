@@ -1,0 +1,1 @@
+"""The interior-point method for linear problems, with its presolve."""

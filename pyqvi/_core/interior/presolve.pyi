@@ -1,0 +1,13 @@
+from pyqvi._core.base.matrix import Matrix
+from pyqvi._support.aliases import Vector
+
+class Reduction:
+    deductions: int
+    def __init__(
+        self, M: Matrix, q: Vector, lower: Vector, upper: Vector, start: Vector, deduces: bool = True
+    ) -> None: ...
+    @property
+    def remaining(self) -> list[int]: ...
+    @property
+    def data(self) -> tuple[Vector, Vector, Vector]: ...
+    def restored(self, x: Vector) -> Vector: ...

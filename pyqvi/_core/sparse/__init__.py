@@ -1,0 +1,1 @@
+"""A sparse factorisation that is analysed once and refactored many times."""

@@ -1,0 +1,9 @@
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.sparse.analysis import Analysis
+from pyqvi._support.aliases import Vector
+
+class SparseFactor:
+    is_symmetric: bool
+    def __init__(self, analysis: Analysis, clock: Clock) -> None: ...
+    def refactor(self, diagonal: Vector, least: Vector) -> int | None: ...
+    def __call__(self, b: Vector, transposed: bool = False) -> Vector: ...
