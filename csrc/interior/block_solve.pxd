@@ -27,6 +27,7 @@ cdef class BlockSolve(Workspace):
 
     cdef int try_start(self, const double* whole, double tol) except -1 nogil
     cdef int advance(self, double tol) except -1 nogil
+    cdef bint has_run_off(self) noexcept nogil
     cdef bint is_idle(self) noexcept nogil
     cdef int cross_over(self, double tol) except -1 nogil
     cdef int seek_proof(self, bint is_last_chance) except -1 nogil

@@ -17,6 +17,10 @@ cdef int MOST_PIVOTS = 3  # in one; each must halve the changes
 cdef double FIRST_PROOF = 1e2, NEXT_PROOF = 1e2
 cdef double SLOW = 0.5  # only a step that leaves this share of the infeasibility is looked at
 
+# Far out along a ray, rounding errors hide all others. A point may have run off if its terms are this many
+# times q, or if a crossover has made it the second many times as large.
+cdef double RUN_OFF = 1e4, JUMP = 100
+
 cdef double LEAST_GAIN = 0.5  # the error must fall by this factor ...
 cdef int PATIENCE = 30  # ... within this many iterations, or ...
 cdef int FINAL_PATIENCE = 4  # ... this many once mu has fallen ...
@@ -24,8 +28,8 @@ cdef double EXHAUSTED = 1e-24  # ... by this factor, so that only the infeasibil
 
 
 cdef class BlockSolve(Workspace):
-    def __init__(self, Block block not None, Clock clock not None):
-        self.block, self.path = block, CentralPath(block, clock)
+    def __init__(self, Block block not None, Clock clock not None, bint is_cautious):
+        self.block, self.path = block, CentralPath(block, clock, is_cautious)
         self.crossover, self.ray = Crossover(self.path), Ray(self.path)
         self.crossover_from, self.proof_from = FIRST_CROSSOVER, INFINITY
         self.least_error = self.least_residual = INFINITY
@@ -55,11 +59,17 @@ cdef class BlockSolve(Workspace):
             self.crossover_from = NEXT_CROSSOVER * min(error, self.crossover_from)
             self.crossover.guess_from_path()
             self.cross_over(tol)
+        if self.stage == AT_FLOOR and self.has_run_off():
+            self.seek_proof(True)
         if self.stage == FOLLOWING and (is_idle or self.path.infeasibility_norm > SLOW * infeasibility):
             self.seek_proof(is_idle)
         if self.stage == FOLLOWING and is_idle:
             self.stage = FAILED
         return 0
+
+    cdef bint has_run_off(self) noexcept nogil:
+        cdef Py_ssize_t n = self.block.n
+        return vectors.max_norm(n, self.path.terms) > RUN_OFF * vectors.max_norm(n, self.block.q_terms)
 
     cdef bint is_idle(self) noexcept nogil:
         """Count this iteration, and return whether too many have gained nothing."""
@@ -76,13 +86,16 @@ cdef class BlockSolve(Workspace):
 
     cdef int cross_over(self, double tol) except -1 nogil:
         """Pivot from the crossover's guess, and take its point if that ends the solve."""
-        cdef Py_ssize_t changes, fewest = 2 * self.block.n, _pivot
+        cdef Py_ssize_t n = self.block.n, fewest = 2 * n, changes, _pivot
         cdef Stage stage
         for _pivot in range(MOST_PIVOTS):
             if not self.crossover.pivot(tol):
                 break
             stage = stage_at(self.crossover.errors, tol)
-            if stage == SOLVED or (stage == AT_FLOOR and self.stage != SOLVED):
+            if stage == SOLVED or (
+                stage == AT_FLOOR and self.stage != SOLVED
+                and vectors.max_norm(n, self.crossover.x) <= JUMP * vectors.max_norm(n, self.path.x)
+            ):
                 self.stage, self.x, self.errors = stage, self.crossover.x, self.crossover.errors
                 break
             changes = self.crossover.guess_again()

@@ -40,6 +40,8 @@ cdef class CentralPath(Workspace):
     cdef double depth[2]  # of the start, on each side
     cdef double balance[2]  # the ratio of F to x that suits each side
     cdef int correctors, short_steps, restarts
+    cdef double least_regularization
+    cdef bint is_cautious
 
     cdef bint start(self) except -1 nogil
     cdef void choose_depth(self) noexcept nogil

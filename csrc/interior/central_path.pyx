@@ -41,6 +41,7 @@ cdef int MOST_RESTARTS = 4  # an infeasible problem would restart for ever
 cdef double SAFETY = 100 * DBL_EPSILON  # relative to the terms of that pivot
 cdef double MOST_REGULARIZATION = 1e-9  # where the terms are unbounded, as in a linear program
 cdef double LEAST_REGULARIZATION = 1e-16
+cdef double CAUTIOUS_REGULARIZATION = 1e-7  # for all rows; it keeps x from running along null vectors
 cdef double NEGLIGIBLE = 1e-6  # a diagonal that the most would change by less needs no look at its row
 cdef double BALANCE_POWER = 0.25, MOST_IMBALANCE = 1e8  # R follows the ratio of the sides' norms halfway
 
@@ -58,7 +59,9 @@ cdef long long MOST_REFINEMENTS = 6  # the next step goes on with what is left
 
 
 cdef class CentralPath(Workspace):
-    def __init__(self, Block block not None, Clock clock not None):
+    """One that `is_cautious` stays near its start, and so is slow to reach a solution that lies far out."""
+
+    def __init__(self, Block block not None, Clock clock not None, bint is_cautious):
         cdef Analysis analysis = Analysis(block.M, clock)
         cdef Py_ssize_t i, m = 0, n = block.n
         self.block, self.n, self.linear = block, n, RefinedFactor(analysis, clock)
@@ -80,6 +83,7 @@ cdef class CentralPath(Workspace):
                 self.index[self.count], self.sign[self.count], self.count = i, -1, self.count + 1
         self.correctors = 1 + (analysis.flops > COSTLY_FACTORS * analysis.entries)
         self.balance[PRIMAL] = self.balance[DUAL] = 1
+        self.is_cautious, self.least_regularization = is_cautious, MOST_REGULARIZATION
 
     cdef bint start(self) except -1 nogil:
         """Solve F(x) = c - x for the bounded unknowns, with c the point of the box nearest 0. Move inside."""
@@ -88,8 +92,11 @@ cdef class CentralPath(Workspace):
         self.block.evaluate(self.x, self.F, self.terms)
         for k in range(self.count):
             self.shift[self.index[k]] = 1
+        self.least_regularization = CAUTIOUS_REGULARIZATION if self.is_cautious else MOST_REGULARIZATION
         if not self.factor():
             return False
+        if not self.is_cautious:
+            self.least_regularization = LEAST_REGULARIZATION
         self.linear.solve(self.F, self.step.x)
         vectors.axpy(self.n, -1, self.step.x, self.x)
         self.block.evaluate(self.x, self.F, self.terms)
@@ -123,7 +130,7 @@ cdef class CentralPath(Workspace):
         cdef Py_ssize_t i
         cdef double reach[2]
         cdef int side
-        if self.short_steps < SHORT_STEPS or self.restarts == MOST_RESTARTS:
+        if self.is_cautious or self.short_steps < SHORT_STEPS or self.restarts == MOST_RESTARTS:
             return False
         if self.infeasibility_norm <= FEASIBLE_SHARE * self.first_infeasibility:
             return False
@@ -210,7 +217,7 @@ cdef class CentralPath(Workspace):
             if MOST_REGULARIZATION * balance * inverse[i] > NEGLIGIBLE:
                 for k in range(indptr[i], indptr[i + 1]):
                     terms += values[k] * values[k] * inverse[indices[k]]
-            out[i] = min(SAFETY * terms + LEAST_REGULARIZATION * balance, MOST_REGULARIZATION * balance)
+            out[i] = min(SAFETY * terms, MOST_REGULARIZATION * balance) + self.least_regularization * balance
 
     cdef double predict(self) noexcept nogil:
         """Find the predictor, guess the active set from it (Tapia's indicator), and return the centring."""

@@ -21,7 +21,6 @@ cdef class Reduction(Workspace):
     cdef double* upper
     cdef double* x  # the values of the removed unknowns, and the start for the others
     cdef int* is_removed
-    cdef readonly Py_ssize_t deductions  # removed unknowns that were not fixed from the outset
 
     cdef Multiplier* multipliers
     cdef Py_ssize_t multiplier_count

@@ -77,7 +77,6 @@ cdef class Reduction(Workspace):
             self.is_pending[i] = False
             if not self.is_removed[i]:
                 self.examine(i)
-                self.deductions += self.is_removed[i]
 
     cdef void examine(self, int i) noexcept nogil:
         cdef double value, q = self.q[i] if fabs(self.q[i]) > ROUNDING * self.q_terms[i] else 0

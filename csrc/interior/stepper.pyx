@@ -68,16 +68,16 @@ def has_multipliers(BoxSystem system not None):
 
 
 cdef class LinearInteriorPoint(Stepper):
-    """The stepper. Unless it `deduces`, its presolve removes only the fixed unknowns.
+    """The stepper. One that `is_cautious` removes only fixed unknowns, and keeps nearer to its start.
 
     Attributes
     ----------
     is_at_floor
         Whether nothing is left but rounding errors.
+    has_run_off
+        Whether those come from an x that is very large beside the data, so that another may do better.
     certificate
         The proof, after the outcome INFEASIBLE.
-    lacks_certificate
-        Whether it has stalled with a proof that holds only after the presolve's deductions.
     """
 
     cdef BoxSystem system
@@ -87,18 +87,18 @@ cdef class LinearInteriorPoint(Stepper):
     cdef Py_ssize_t count
     cdef double* F
     cdef bint is_warm, is_settled
-    cdef readonly bint is_at_floor, lacks_certificate
+    cdef readonly bint is_at_floor, has_run_off
     cdef readonly object certificate
 
-    def __init__(self, BoxSystem system not None, start, Clock clock not None, bint deduces=True):
+    def __init__(self, BoxSystem system not None, start, Clock clock not None, bint is_cautious=False):
         cdef Py_ssize_t k, n = system.n
         cdef Block block
         self.system, self.size, self.x = system, n, self.doubles(2 * n)
         self.F, self.is_warm = self.x + n, vectors.max_norm(n, data(start, n)) > 0
         vectors.clip(n, data(start, n), system.lower, system.upper, self.x)
         q = to_array(n, (<AffineOperator?>system.operator).q)
-        self.reduction = Reduction(system.operator.J, q, *system.bounds, start, deduces)
-        self.kept = [BlockSolve(block, clock) for block in independent_blocks(self.reduction)]
+        self.reduction = Reduction(system.operator.J, q, *system.bounds, start, not is_cautious)
+        self.kept = [BlockSolve(block, clock, is_cautious) for block in independent_blocks(self.reduction)]
         self.count = len(self.kept)
         self.solves = <PyObject**>self.allocate(self.count, sizeof(PyObject*))
         for k in range(self.count):
@@ -115,7 +115,9 @@ cdef class LinearInteriorPoint(Stepper):
 
     cdef double score(self) noexcept nogil:
         """Rounding errors in large terms may hide that the last point is the best."""
-        return min(self.residual, self.progress.best_score) if self.is_at_floor else self.residual
+        if self.is_at_floor and not self.has_run_off:
+            return min(self.residual, self.progress.best_score)
+        return self.residual
 
     cdef Outcome step(self) except RAISED nogil:
         cdef Py_ssize_t k, done = 0
@@ -147,6 +149,7 @@ cdef class LinearInteriorPoint(Stepper):
             solve.try_start(self.x, self.tol)
         if solve.stage == UNSTARTED or solve.stage == FOLLOWING:
             solve.advance(self.tol)
+        self.has_run_off |= solve.stage == AT_FLOOR and solve.has_run_off()
         if solve.x != NULL and vectors.all_finite(solve.block.n, solve.x):
             for i in range(solve.block.n):
                 self.x[solve.block.index[i]] = solve.x[i] * solve.block.x_unit[i]
@@ -170,5 +173,4 @@ cdef class LinearInteriorPoint(Stepper):
         if proves_infeasible(self.system.operator.J, q, *self.system.bounds, y, self.tol):
             self.certificate = y
             return self.give_up(INFEASIBLE, NO_SOLUTION)
-        self.lacks_certificate = self.reduction.deductions > 0
-        return self.give_up(STALLED, "the problem seems infeasible, but only just")
+        return self.give_up(STALLED, "the problem seems infeasible, but there is no proof of that")

@@ -2,7 +2,6 @@ from pyqvi._core.base.matrix import Matrix
 from pyqvi._support.aliases import Vector
 
 class Reduction:
-    deductions: int
     def __init__(
         self, M: Matrix, q: Vector, lower: Vector, upper: Vector, start: Vector, deduces: bool = True
     ) -> None: ...

@@ -127,16 +127,18 @@ class Ladder:
 
     # The fast rungs. Each nonlinear one goes on from the point that the one before has handed on.
 
-    def linear_interior_point(self, budget: int, deduces: bool = True) -> None:
-        stepper = LinearInteriorPoint(self.system, self.start, self.clock, deduces)
-        self.iterate(stepper, "interior-point", budget)
-        keep_certificate(self.run, stepper)
-        if self.is_over:
-            return
-        if stepper.is_at_floor:
-            self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
-        elif stepper.lacks_certificate:
-            self.linear_interior_point(budget, deduces=False)
+    def linear_interior_point(self, budget: int) -> None:
+        """Try again with caution after a failure, which is most often one of running off along a ray."""
+        for is_cautious in False, True:
+            stepper = LinearInteriorPoint(self.system, self.start, self.clock, is_cautious)
+            self.iterate(stepper, "interior-point", budget)
+            keep_certificate(self.run, stepper)
+            if not self.is_over and stepper.is_at_floor and not (stepper.has_run_off or self.is_small()):
+                self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
+            if self.is_over:
+                return
+            del stepper  # before the next one takes as much memory
+        self.end_if_finished()
 
     def block_pivoting(self, budget: int) -> None:
         self.iterate(PivotingStrategy(self.system, self.start, self.clock), "active-set", budget)
