@@ -22,7 +22,7 @@ cdef class BlockSolve(Workspace):
     cdef Stage stage
     cdef const double* x  # the latest point, or NULL, ...
     cdef Errors errors  # ... and its errors
-    cdef double crossover_from, proof_from, least_error, least_residual
+    cdef double crossover_from, proof_from, least_error, least_residual, first_terms
     cdef int idle, restarts
 
     cdef int try_start(self, const double* whole, double tol) except -1 nogil

@@ -18,7 +18,7 @@ cdef double FIRST_PROOF = 1e2, NEXT_PROOF = 1e2
 cdef double SLOW = 0.5  # only a step that leaves this share of the infeasibility is looked at
 
 # Far out along a ray, rounding errors hide all others. A point may have run off if its terms are this many
-# times q, or if a crossover has made it the second many times as large.
+# times the start's, or if a crossover has made it the second many times as large.
 cdef double RUN_OFF = 1e4, JUMP = 100
 
 cdef double LEAST_GAIN = 0.5  # the error must fall by this factor ...
@@ -52,14 +52,14 @@ cdef class BlockSolve(Workspace):
         if is_first:
             self.proof_from = FIRST_PROOF * max(
                 vectors.max_norm(self.block.n, self.x), self.path.depth[0], self.path.depth[1])
-            self.stage = FOLLOWING
+            self.stage, self.first_terms = FOLLOWING, vectors.max_norm(self.block.n, self.path.terms)
             return 0
         cdef bint is_idle = self.is_idle()
         if self.stage != FOLLOWING or error <= self.crossover_from * (1 if self.path.changes else STEADY):
             self.crossover_from = NEXT_CROSSOVER * min(error, self.crossover_from)
             self.crossover.guess_from_path()
             self.cross_over(tol)
-        if self.stage == AT_FLOOR and self.has_run_off():
+        if self.stage == AT_FLOOR:
             self.seek_proof(True)
         if self.stage == FOLLOWING and (is_idle or self.path.infeasibility_norm > SLOW * infeasibility):
             self.seek_proof(is_idle)
@@ -68,8 +68,7 @@ cdef class BlockSolve(Workspace):
         return 0
 
     cdef bint has_run_off(self) noexcept nogil:
-        cdef Py_ssize_t n = self.block.n
-        return vectors.max_norm(n, self.path.terms) > RUN_OFF * vectors.max_norm(n, self.block.q_terms)
+        return vectors.max_norm(self.block.n, self.path.terms) > RUN_OFF * self.first_terms
 
     cdef bint is_idle(self) noexcept nogil:
         """Count this iteration, and return whether too many have gained nothing."""

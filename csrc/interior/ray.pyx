@@ -6,22 +6,25 @@ that vanish to do so to rounding. So y is polished by inverse iteration on the b
 
     y -= inv(M + R).T M.T y,
 
-which keeps the null vectors of that block and removes all else.
+which keeps the null vectors of that block and removes all else. In an optimality system y lies on one side:
+it shows either that the constraints or that the conditions on the multipliers cannot hold.
 """
 
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport to_array
+from pyqvi._core.interior.block cimport DUAL, PRIMAL
 from pyqvi._core.interior.crossover cimport factor_free_block
+from pyqvi._core.lcp.farkas cimport weigh_rows
 
 from pyqvi._core.lcp.farkas import proves_infeasible
 
 # All of these were found by trial. Sizes are relative to the largest entry of y.
-cdef int GUESSES = 3  # of the block
-cdef int ROUNDS = 5  # of inverse iteration, on each
+cdef int GUESSES = 4  # of the block
+cdef int ROUNDS = 4  # of inverse iteration, on each
 cdef double CLEAR_SLOPE = 1e-7  # a smaller entry of M.T y is made to vanish, even where its sign would do
-cdef double NOISE = 1e-13  # a smaller entry of y is meant to be zero
+cdef double NOISE = 1e-9  # a smaller entry of y is meant to be zero
 
 
 cdef class Ray(Workspace):
@@ -31,15 +34,21 @@ cdef class Ray(Workspace):
         cdef Py_ssize_t n = path.n
         self.path, self.block, self.n, self.is_held = path, path.block, n, self.ints(n)
         self.y = <double*>self.allocate(4 * n, sizeof(double))
-        self.slope, self.work, self.step = self.y + n, self.y + 2 * n, self.y + 3 * n
+        self.slope, self.terms, self.step = self.y + n, self.y + 2 * n, self.y + 3 * n
 
     cdef double excluded_radius(self) except -1 nogil:
         """Take the path's last step as y. Return about how large a solution must be, by what y shows."""
+        cdef double radius = self.radius_on(DUAL) if self.block.has_sides else 0
+        cdef double other = self.radius_on(PRIMAL)
+        return other if other >= radius else self.radius_on(DUAL)
+
+    cdef double radius_on(self, int side) noexcept nogil:
         cdef Py_ssize_t i
         cdef double bound, highest, violation = 0
+        self.side = side
         vectors.copy(self.n, self.path.step.x, self.y)
         self.keep_in_cone(0)
-        self.block.M.multiply_transposed(self.y, self.slope)
+        self.find_slope()
         highest = vectors.dot(self.n, self.y, self.block.q)
         for i in range(self.n):
             bound = self.block.upper[i] if self.slope[i] > 0 else self.block.lower[i]
@@ -51,35 +60,52 @@ cdef class Ray(Workspace):
 
     cdef bint polish(self) except -1 nogil:
         """Return whether y has become a proof for the block. `excluded_radius` comes first."""
-        cdef Py_ssize_t i, _guess, _round
-        cdef double bound
+        cdef Py_ssize_t _guess, _round
         for _guess in range(GUESSES):
-            for i in range(self.n):
-                bound = self.block.upper[i] if self.slope[i] > 0 else self.block.lower[i]
-                self.is_held[i] = self.block.upper[i] - self.block.lower[i] < INFINITY or (
-                    fabs(bound) < INFINITY and fabs(self.slope[i]) > max(fabs(self.y[i]), CLEAR_SLOPE))
-                if self.is_held[i]:
-                    self.y[i] = 0
-            if not factor_free_block(self.path, self.is_held, self.work, self.step):
+            self.guess_block()
+            if not factor_free_block(self.path, self.is_held, self.terms, self.step):
                 return False
+            self.find_slope()
             for _round in range(ROUNDS):
-                self.block.M.multiply_transposed(self.y, self.slope)
                 self.path.linear.factors.solve(self.slope, self.step, True)
                 vectors.axpy(self.n, -1, self.step, self.y)
                 self.keep_in_cone(NOISE)
+                self.find_slope()
                 if self.is_proof():
                     return True
-            self.block.M.multiply_transposed(self.y, self.slope)
         return False
 
-    cdef void keep_in_cone(self, double least) noexcept nogil:
-        """Scale y to size 1. Drop the entries that point to a finite bound, and those below `least`."""
+    cdef void guess_block(self) noexcept nogil:
+        """Hold y at zero where the entry of M.T y may be anything, or clearly has the right sign."""
         cdef Py_ssize_t i
-        cdef double value, bound, size = vectors.max_norm(self.n, self.y)
+        cdef double bound
         for i in range(self.n):
-            value = self.y[i] / size
-            bound = self.block.upper[i] if value > 0 else self.block.lower[i]
-            self.y[i] = value if fabs(value) > least and fabs(bound) == INFINITY else 0
+            bound = self.block.upper[i] if self.slope[i] > 0 else self.block.lower[i]
+            self.is_held[i] = (
+                self.block.upper[i] - self.block.lower[i] < INFINITY
+                or (fabs(bound) < INFINITY and fabs(self.slope[i]) > max(fabs(self.y[i]), CLEAR_SLOPE))
+                or (self.block.has_sides and self.block.side[i] == self.side and self.y[i] == 0)
+            )
+            if self.is_held[i]:
+                self.y[i] = 0
+
+    cdef void keep_in_cone(self, double least) noexcept nogil:
+        """Drop what is on the other side or points to a finite bound. Scale to 1, and drop below `least`."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if self.block.side[i] != self.side or fabs(
+                self.block.upper[i] if self.y[i] > 0 else self.block.lower[i]
+            ) < INFINITY:
+                self.y[i] = 0
+        cdef double size = vectors.max_norm(self.n, self.y)
+        for i in range(self.n):
+            self.y[i] = self.y[i] / size if fabs(self.y[i]) > least * size else 0
+
+    cdef void find_slope(self) noexcept nogil:
+        vectors.fill(self.n, 0, self.slope)
+        vectors.fill(self.n, 0, self.terms)
+        vectors.fill(self.n, 0, self.step)
+        weigh_rows(self.block.M, self.y, self.slope, self.terms, self.step)
 
     cdef bint is_proof(self) except -1 with gil:
         cdef Py_ssize_t n = self.n

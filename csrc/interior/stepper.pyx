@@ -75,7 +75,7 @@ cdef class LinearInteriorPoint(Stepper):
     is_at_floor
         Whether nothing is left but rounding errors.
     has_run_off
-        Whether those come from an x that is very large beside the data, so that another may do better.
+        Whether those come from an x that is very large beside the start, so that another may do better.
     certificate
         The proof, after the outcome INFEASIBLE.
     """

@@ -1,7 +1,7 @@
 """What ``"auto"`` does on a box: for an LCP, an NCP, an MCP or equations, and for all that reduces to them.
 
-No one method is both fast and robust, but these fail on different problems. `FAST` guesses which bounds hold
-and solves for the other unknowns; most solves end there. `ROBUST` goes from cheap methods to long shots. It
+No one method is both fast and robust, but these fail on different problems. Most solves end in `FAST`,
+whose methods each suit one kind of problem. `ROBUST` goes from cheap methods to long shots. It
 works on the problem with its rows and columns balanced, and again in the user's own units, since the best
 scales for the start may be poor ones further on. `_ladder.py` has the methods and the conditions.
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.interior.stepper import has_multipliers
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi.methods._rung import Rung, always, climb
@@ -53,28 +54,26 @@ ROBUST = (
     Rung(L.semismooth_restarts,      L.is_small,                300),     # from seeded random points
 )
 # fmt: on
+_AFTER_PIVOTING = tuple(rung for rung in FAST if rung.method is not L.block_pivoting)
 _ALL_FAILED = "no method found a solution, and the residual stays at what seems to be a local minimum"
 
 
-def solve_box(ladder: L) -> None:
-    """Try all the rungs."""
-    climb(FAST, ladder)
-    if not ladder.is_over:
-        _solve_robustly(ladder)
-
-
-def budget_of(method: Callable[[L, int], None]) -> int:
-    """Return the budget that a robust rung has in the table."""
-    return next(rung.budget for rung in ROBUST if rung.method is method)
-
-
-def _solve_robustly(ladder: L) -> None:
+def solve_box(ladder: L, fast: tuple[Rung[L], ...] = FAST) -> None:
+    """Try the fast rungs, and then the robust ones."""
+    climb(fast, ladder)
+    if ladder.is_over:
+        return
     with np.errstate(all="ignore"):
         ladder.end_if_finished()
         if not ladder.is_over and ladder.prepare():
             climb(ROBUST, ladder)
             if not ladder.is_over:
                 ladder.run.give_up(Status.STALLED, _ALL_FAILED)
+
+
+def budget_of(method: Callable[[L, int], None]) -> int:
+    """Return the budget that a method has in the tables."""
+    return next(rung.budget for rung in FAST + ROBUST if rung.method is method)
 
 
 class BoxAuto(Method):
@@ -97,7 +96,7 @@ class BoxAuto(Method):
 
 
 class ResumingAuto(BoxAuto):
-    """The same for a `Solver` of an LCP. It keeps the first rung for as long as the matrix stays."""
+    """The same for a `Solver` of an LCP. Block pivoting goes first from a warm start, and keeps its factors."""
 
     def __init__(self) -> None:
         self.clock = Clock()
@@ -110,11 +109,14 @@ class ResumingAuto(BoxAuto):
         assert isinstance(run.problem, BoxProblem)
         self.clock.follow(run.progress)
         if self.kept is not None and self.kept[0].operator.J is run.operator.J:
-            self.kept[1].reload(run.operator, run.problem.lower, run.problem.upper, run.x0)
+            system, stepper = self.kept
+            stepper.reload(run.operator, run.problem.lower, run.problem.upper, run.x0)
+            is_cold = False
         else:
             system = box_system(run)
-            self.kept = system, PivotingStrategy(system, run.x0, self.clock)
-        system, stepper = self.kept
-        run.iterate(stepper, "active-set")
+            stepper = PivotingStrategy(system, run.x0, self.clock)
+            self.kept, is_cold = (system, stepper), has_multipliers(system) and not run.x0.any()
+        if not is_cold:
+            run.iterate(stepper, "active-set")
         if not run.is_over:
-            _solve_robustly(L(run, system, run.x0))
+            solve_box(L(run, system, run.x0), FAST if is_cold else _AFTER_PIVOTING)

@@ -159,6 +159,8 @@ class Semismooth(_RobustRung):
 class InteriorPoint(_RobustRung):
     """A primal-dual predictor-corrector method, finished by Newton steps on the active set.
 
+    A sparse LCP or an optimality system is presolved first, and may end in a proof that it is infeasible.
+
     Examples
     --------
     >>> import pyqvi
@@ -169,7 +171,10 @@ class InteriorPoint(_RobustRung):
     name = "interior-point"
 
     def _climb(self, ladder: Ladder) -> None:
-        ladder.interior_point(budget_of(Ladder.interior_point))
+        if ladder.has_multipliers() or ladder.has_sparse_matrix():
+            ladder.linear_interior_point(budget_of(Ladder.linear_interior_point))
+        if not ladder.is_over:
+            ladder.interior_point(budget_of(Ladder.interior_point))
 
 
 @dataclass(frozen=True)

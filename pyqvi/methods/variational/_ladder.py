@@ -16,11 +16,13 @@ from pyqvi.methods.variational._augmented_lagrangian import multiplier_rounds
 from pyqvi.methods.variational._frozen_sets import Solve, mixed_solves, monotone_solves
 from pyqvi.methods.variational._nearest_point import projector_for
 from pyqvi.methods.variational._reductions import full_newton_steps, solve_conditions, solve_natural_map
+from pyqvi.sets._polyhedron import Polyhedron
 
 _RELAXATION = "accelerated-relaxation"
 
 # All of these were found by trial.
 _LARGE = 1000  # unknowns; from here a moving box is frozen before anything is asked of its derivatives
+_LARGE_POLYHEDRON = 100  # unknowns; from here a few projections cost as much as the whole KKT system
 _NEWTON_COST = 100  # projection steps that cost about what Newton's method would, plus ...
 _MOST_COLUMNS = 300  # ... one for each column of its Jacobian, up to this many
 _FEW_RELAXATIONS = 5  # enough to lead Newton's method out of a trap
@@ -47,6 +49,13 @@ class Ladder:
     def is_large_moving_box(self) -> bool:
         return self.C._is_box and self.C._moves and self.n >= _LARGE
 
+    def is_large_and_linear(self) -> bool:
+        """Return whether F has a matrix, and the set is a large polyhedron."""
+        F, C = self.run.operator, self.C
+        return (
+            self.n >= _LARGE_POLYHEDRON and type(C) is Polyhedron and F.affine and F.J.kind != "matrix-free"
+        )
+
     def has_smooth_constraints(self) -> bool:
         return self.C._smooth
 
@@ -71,6 +80,9 @@ class Ladder:
 
     def kkt(self, budget: int) -> None:
         solve_conditions(self.run, self.run.x0, budget)
+
+    def kkt_without_projecting(self, budget: int) -> None:
+        solve_conditions(self.run, self.run.x0, budget, projects=False)
 
     def kkt_from_best(self, budget: int) -> None:
         solve_conditions(self.run, self.run.best, budget)

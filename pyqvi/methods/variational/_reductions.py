@@ -36,8 +36,11 @@ def solve_on_box(run: Run, start: Vector) -> None:
     solve_box(Ladder(run, system_for(run, run.operator, *bounds), start))
 
 
-def solve_conditions(run: Run, start: Vector, budget: int = UNLIMITED) -> None:
-    """Solve the KKT system from x, or from x and multipliers."""
+def solve_conditions(run: Run, start: Vector, budget: int = UNLIMITED, projects: bool = True) -> None:
+    """Solve the KKT system from x, or from x and multipliers.
+
+    If the set has a projection, that measures each iterate, or unless it `projects` only the last.
+    """
     n = len(run.x0)
     C, x = feasible_set(run.problem, n), run.problem._admissible(start[:n])
     try:
@@ -51,7 +54,7 @@ def solve_conditions(run: Run, start: Vector, budget: int = UNLIMITED) -> None:
         start = conditions.point(x)
         with suppress(Undefined):  # the ladder moves inward from such a start
             start = conditions.start(x)
-    solve_box((_ProjectedLadder if C._projects else Ladder)(run, system, start, budget))
+    solve_box((_ProjectedLadder if C._projects and projects else Ladder)(run, system, start, budget))
 
 
 def solve_natural_map(run: Run, start: Vector, alpha: float) -> None:

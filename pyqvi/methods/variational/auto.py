@@ -18,6 +18,7 @@ from pyqvi.problems.variational import QVI
 # fmt: off
 WITH_A_PROJECTION = (
     #    method                    when                   budget   why
+    Rung(L.kkt_without_projecting, L.is_large_and_linear, 300),    # an LCP, and projecting is as hard
     Rung(L.accelerated_projection, always),                        # needs no Jacobian; ends when it is slow
     Rung(L.relaxation,             L.is_large_moving_box, 10),     # keeps the sparsity of F
     Rung(L.undamped_newton,        L.is_large_moving_box, 500),    # fast from where that has led
