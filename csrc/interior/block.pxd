@@ -6,7 +6,8 @@ from pyqvi._core.interior.presolve cimport Reduction
 cdef struct Errors:
     double residual  # the natural residual, in the user's units
     double beyond_rounding  # the same, once each F_i is allowed the rounding errors of its terms
-    double relative  # the same against the largest x and the largest terms, in the block's units
+    double noise  # the largest of those rounding errors
+    double relative  # the residual against the largest x and the largest terms, in the block's units
 
 
 cdef class Block(Workspace):

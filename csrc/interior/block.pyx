@@ -118,11 +118,11 @@ cdef class Block(Workspace):
         cdef double size, room
         cdef double x_size[2]
         cdef double F_size[2]
-        cdef Errors errors = Errors(0, 0, 0)
+        cdef Errors errors = Errors(0, 0, 0, 0)
         x_size[PRIMAL] = x_size[DUAL] = F_size[PRIMAL] = F_size[DUAL] = 1 / EXTREME
         self.multiply(x, F, terms)
         if not vectors.all_finite(self.n, terms):
-            return Errors(INFINITY, INFINITY, INFINITY)
+            return Errors(INFINITY, INFINITY, INFINITY, INFINITY)
         for i in range(self.n):
             k = self.side[i]
             x_size[k], F_size[k] = max(x_size[k], fabs(x[i])), max(F_size[k], terms[i])
@@ -136,6 +136,7 @@ cdef class Block(Workspace):
             errors.residual = max(errors.residual, min(size * self.F_unit[i], room))
             size -= self.noise[i] * terms[i]
             errors.beyond_rounding = max(errors.beyond_rounding, min(size * self.F_unit[i], room))
+            errors.noise = max(errors.noise, self.noise[i] * terms[i] * self.F_unit[i])
         return errors
 
 

@@ -9,9 +9,10 @@ cdef double LEAST_RTOL = 1e-12  # the relative error need be no smaller, whateve
 
 # These and all below were found by trial. A crossover costs about an iteration, and may save several.
 cdef double FIRST_CROSSOVER = 1e-6  # the relative error from which one is tried, or ...
-cdef double STEADY = 1e5  # ... this many times that, if the guess of the active set has not changed
+cdef double STEADY = 1e3  # ... this many times that, if the guess of the active set has not changed
 cdef double NEXT_CROSSOVER = 1e-2  # the fall of the error between two
-cdef int MOST_PIVOTS = 3  # in one; each must halve the changes
+cdef int MOST_PIVOTS = 3  # in one; each must halve the changes, and unless those are ...
+cdef Py_ssize_t FEW_CHANGES = 10  # ... this few, have a smaller error than the path
 
 # A proof is sought once a step shows that a solution would be this many times as large as the start.
 cdef double FIRST_PROOF = 1e2, NEXT_PROOF = 1e2
@@ -23,8 +24,8 @@ cdef double RUN_OFF = 1e4, JUMP = 100
 
 cdef double LEAST_GAIN = 0.5  # the error must fall by this factor ...
 cdef int PATIENCE = 30  # ... within this many iterations, or ...
-cdef int FINAL_PATIENCE = 4  # ... this many once mu has fallen ...
-cdef double EXHAUSTED = 1e-24  # ... by this factor, so that only the infeasibility can be at fault
+cdef int FINAL_PATIENCE = 3  # ... this many once it is within the noise, and the relative error ...
+cdef double NEARLY_SOLVED = 1e-9  # ... is below this
 
 
 cdef class BlockSolve(Workspace):
@@ -33,7 +34,7 @@ cdef class BlockSolve(Workspace):
         self.crossover, self.ray = Crossover(self.path), Ray(self.path)
         self.crossover_from, self.proof_from = FIRST_CROSSOVER, INFINITY
         self.least_error = self.least_residual = INFINITY
-        self.errors = Errors(INFINITY, INFINITY, INFINITY)
+        self.errors = Errors(INFINITY, INFINITY, INFINITY, INFINITY)
 
     cdef int try_start(self, const double* whole, double tol) except -1 nogil:
         """Pivot from a point of the whole problem, which beats the path if it is near a solution."""
@@ -64,7 +65,7 @@ cdef class BlockSolve(Workspace):
         if self.stage == FOLLOWING and (is_idle or self.path.infeasibility_norm > SLOW * infeasibility):
             self.seek_proof(is_idle)
         if self.stage == FOLLOWING and is_idle:
-            self.stage = FAILED
+            self.stage = AT_FLOOR if is_within_noise(self.errors) else FAILED
         return 0
 
     cdef bint has_run_off(self) noexcept nogil:
@@ -79,9 +80,7 @@ cdef class BlockSolve(Workspace):
             self.least_error, self.idle = self.errors.relative, 0
         if self.errors.beyond_rounding < LEAST_GAIN * self.least_residual:
             self.least_residual, self.idle = self.errors.beyond_rounding, 0
-        if self.path.mu <= EXHAUSTED * self.path.first_mu:
-            return self.idle >= FINAL_PATIENCE
-        return self.idle >= PATIENCE
+        return self.idle >= (FINAL_PATIENCE if is_within_noise(self.errors) else PATIENCE)
 
     cdef int cross_over(self, double tol) except -1 nogil:
         """Pivot from the crossover's guess, and take its point if that ends the solve."""
@@ -100,6 +99,8 @@ cdef class BlockSolve(Workspace):
             changes = self.crossover.guess_again()
             if changes == 0 or 2 * changes > fewest:
                 break
+            if changes > FEW_CHANGES and self.crossover.errors.relative > self.errors.relative:
+                break
             fewest = changes
         return 0
 
@@ -110,6 +111,11 @@ cdef class BlockSolve(Workspace):
             if self.ray.polish():
                 self.stage = REFUTED
         return 0
+
+
+cdef bint is_within_noise(Errors errors) noexcept nogil:
+    """Return whether the residual may come from the rounding errors of other rows than its own."""
+    return errors.residual <= errors.noise and errors.relative <= NEARLY_SOLVED
 
 
 cdef Stage stage_at(Errors errors, double tol) noexcept nogil:

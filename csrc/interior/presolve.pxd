@@ -34,6 +34,7 @@ cdef class Reduction(Workspace):
         """Return the entry at a place that the graph gives."""
         return self.M.values[place] if place >= 0 else 0
 
+    cdef void forget_graph(self) noexcept
     cdef void reduce(self, bint deduces) noexcept nogil
     cdef void examine(self, int i) noexcept nogil
     cdef void turn_into_bound(self, int i) noexcept nogil

@@ -28,13 +28,13 @@ cdef class Reduction(Workspace):
         cdef Py_ssize_t n = M.rows
         self.n, self.M = n, nonzeros_of(M) if M.storage == DENSE else M
         self.graph = Graph(self.M)
-        self.diagonal = <double*>self.allocate(7 * n, sizeof(double))
-        self.original_q = self.diagonal + n
-        self.q, self.q_terms = self.diagonal + 2 * n, self.diagonal + 3 * n
-        self.lower, self.upper, self.x = self.diagonal + 4 * n, self.diagonal + 5 * n, self.diagonal + 6 * n
-        self.is_removed = self.ints(5 * n)
-        self.in_row, self.in_column = self.is_removed + n, self.is_removed + 2 * n
-        self.pending, self.is_pending = self.is_removed + 3 * n, self.is_removed + 4 * n
+        self.x = <double*>self.allocate(4 * n, sizeof(double))
+        self.original_q, self.lower, self.upper = self.x + n, self.x + 2 * n, self.x + 3 * n
+        self.diagonal = <double*>self.allocate(3 * n, sizeof(double))
+        self.q, self.q_terms = self.diagonal + n, self.diagonal + 2 * n
+        self.is_removed, self.in_row = self.ints(n), self.ints(4 * n)
+        self.in_column, self.pending = self.in_row + n, self.in_row + 2 * n
+        self.is_pending = self.in_row + 3 * n
         self.multipliers = <Multiplier*>self.allocate(n, sizeof(Multiplier))
         vectors.copy(n, data(q, n), self.original_q)
         vectors.copy(n, data(lower, n), self.lower)
@@ -57,6 +57,12 @@ cdef class Reduction(Workspace):
         point = to_array(self.n, data(x, self.n))
         self.restore(data(point, self.n))
         return point
+
+    cdef void forget_graph(self) noexcept:
+        """Free all that `restore` does not need."""
+        self.graph = None
+        self.release(self.in_row)
+        self.release(self.diagonal)
 
     cdef void reduce(self, bint deduces) noexcept nogil:
         cdef int i, k

@@ -94,11 +94,14 @@ cdef class LinearInteriorPoint(Stepper):
         cdef Py_ssize_t k, n = system.n
         cdef Block block
         self.system, self.size, self.x = system, n, self.doubles(2 * n)
-        self.F, self.is_warm = self.x + n, vectors.max_norm(n, data(start, n)) > 0
+        self.F = self.x + n
         vectors.clip(n, data(start, n), system.lower, system.upper, self.x)
+        for k in range(n):
+            self.is_warm |= self.x[k] != vectors.clamp(0, system.lower[k], system.upper[k])
         q = to_array(n, (<AffineOperator?>system.operator).q)
         self.reduction = Reduction(system.operator.J, q, *system.bounds, start, not is_cautious)
         self.kept = [BlockSolve(block, clock, is_cautious) for block in independent_blocks(self.reduction)]
+        self.reduction.forget_graph()
         self.count = len(self.kept)
         self.solves = <PyObject**>self.allocate(self.count, sizeof(PyObject*))
         for k in range(self.count):

@@ -24,6 +24,7 @@ cdef class StaticSolver(LinearSolver):
     cdef PivotingSolver pivoting
     cdef readonly bint has_pivoted  # for the present block
     cdef int failures
+    cdef bint looks_singular  # by the last solve
     cdef Py_ssize_t capacity
     cdef double* b
     cdef double* x

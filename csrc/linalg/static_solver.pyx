@@ -22,6 +22,7 @@ cdef double MOST_RESIDUAL = 1e-4  # ... below this share of b; else x is huge, a
 cdef int MOST_ROUNDS = 3  # of refinement, each of up to ...
 cdef long long MOST_REFINEMENTS = 10  # ... this many solves
 cdef int MOST_FAILURES = 2  # on regular matrices; after these, later ones are pivoted at once
+cdef Py_ssize_t PIVOTING_UP_TO = 10_000  # entries in a row; with more, SuperLU's second opinion takes minutes
 cdef double LEAST_MIRRORED = 0.5  # share of the entries in rows with no diagonal, as in an optimality system
 
 # Costs, in the time that one entry takes in a product. These were fitted to timings.
@@ -137,6 +138,8 @@ cdef class StaticSolver(LinearSolver):
         if not self.has_pivoted:
             if self.solve_statically(b, transposed):
                 return True
+            if self.looks_singular and longest_row(self.A) > PIVOTING_UP_TO:
+                return False
             self.failures += self.pivoting.factor(self.A)
             self.has_pivoted = True
         return self.pivoting.solve_either(b, transposed)
@@ -157,7 +160,9 @@ cdef class StaticSolver(LinearSolver):
         while ACCURATE < error < before / 2 and rounds < MOST_ROUNDS:
             residual = self.static.refine(self.b, self.x, residual * ACCURATE / error, MOST_REFINEMENTS)
             before, error, rounds = error, self.static.backward_error(self.b, self.x), rounds + 1
-        if not (error <= ACCEPTED and residual <= MOST_RESIDUAL * vectors.norm(self.n, b) < INFINITY):
+        cdef bint is_solution = residual <= MOST_RESIDUAL * vectors.norm(self.n, b) < INFINITY
+        self.looks_singular = error <= MOST_MULTIPLIER * LEAST_PIVOT and not is_solution
+        if not (is_solution and error <= ACCEPTED):
             return False
         for k in range(self.n):
             b[k] = self.x[self.rows[k] if is_embedded else k]
@@ -177,6 +182,13 @@ cdef double least_pivot(Matrix A, Py_ssize_t i, const double* diagonal) noexcept
         if size != 0:
             terms += size * min(size / fabs(diagonal[A.indices[k]]), MOST_MULTIPLIER)
     return LEAST_PIVOT * (-terms if diagonal[i] < 0 else terms)
+
+
+cdef Py_ssize_t longest_row(Matrix A) noexcept nogil:
+    cdef Py_ssize_t i, longest = 0
+    for i in range(A.rows):
+        longest = max(longest, A.indptr[i + 1] - A.indptr[i])
+    return longest
 
 
 cdef bint suits_static_pivots(Matrix A) noexcept nogil:

@@ -191,8 +191,8 @@ class Run:
         if verified is None or verified.improvements != improvements:
             point = self.best
             fun, errors, multipliers = self.problem._assess(self.operator, point)
-            verified = Verified(improvements, point, fun, errors, multipliers, max_norm(errors))
-            self._verified = verified
+            fields = improvements, point, fun, errors, multipliers, max_norm(errors)
+            verified = self._verified = tuple.__new__(Verified, fields)  # in half the time of Verified(...)
         return verified
 
     def _state(self, stepper: Stepper, method: str) -> State:

@@ -43,8 +43,9 @@ class BoxProblem(Problem):
         return spread
 
     def _start(self, x0: ArrayLike | None) -> Vector:
-        start = Problem._start(self, x0)
-        return self._admissible(start) if x0 is None else start
+        if x0 is None and self.size is not None:
+            return clipped(np.zeros(self.size), self.lower, self.upper)
+        return Problem._start(self, x0)
 
     def _admissible(self, point: Vector) -> Vector:
         return clipped(point, *self._bounds(len(point)))

@@ -9,7 +9,7 @@ from pyqvi._support.aliases import Vector
 def box_system(run: Run) -> BoxSystem:
     """Return the operator and the bounds of a run whose problem is a `BoxProblem`."""
     lower, upper = run.problem._bounds(len(run.x0))  # type: ignore[attr-defined]
-    return system_for(run, run.operator, lower, upper)
+    return BoxSystem(run.operator, lower, upper, run.algebra)
 
 
 def system_for(run: Run, operator: Operator, lower: Vector, upper: Vector) -> BoxSystem:

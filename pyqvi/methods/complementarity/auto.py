@@ -76,6 +76,13 @@ def budget_of(method: Callable[[L, int], None]) -> int:
     return next(rung.budget for rung in FAST + ROBUST if rung.method is method)
 
 
+def _pivot_first(run: Run, system: BoxSystem, stepper: PivotingStrategy) -> None:
+    """Do what `solve_box` does with most LCPs, but spare a tiny one the time to set up a ladder."""
+    run.iterate(stepper, "active-set")
+    if not run.is_over:
+        solve_box(L(run, system, run.x0), _AFTER_PIVOTING)
+
+
 class BoxAuto(Method):
     """The rungs of `FAST`, and then those of `ROBUST`."""
 
@@ -92,11 +99,15 @@ class BoxAuto(Method):
         return not run.operator.calls_python
 
     def _run(self, run: Run) -> None:
-        solve_box(L(run, box_system(run), run.x0))
+        system = box_system(run)
+        if system.operator.affine and not has_multipliers(system):
+            _pivot_first(run, system, PivotingStrategy(system, run.x0, run.progress))
+        else:
+            solve_box(L(run, system, run.x0))
 
 
 class ResumingAuto(BoxAuto):
-    """The same for a `Solver` of an LCP. Block pivoting goes first from a warm start, and keeps its factors."""
+    """The same for a `Solver` of an LCP. Block pivoting resumes while the matrix stays."""
 
     def __init__(self) -> None:
         self.clock = Clock()
@@ -109,14 +120,11 @@ class ResumingAuto(BoxAuto):
         assert isinstance(run.problem, BoxProblem)
         self.clock.follow(run.progress)
         if self.kept is not None and self.kept[0].operator.J is run.operator.J:
-            system, stepper = self.kept
-            stepper.reload(run.operator, run.problem.lower, run.problem.upper, run.x0)
-            is_cold = False
+            self.kept[1].reload(run.operator, run.problem.lower, run.problem.upper, run.x0)
         else:
             system = box_system(run)
-            stepper = PivotingStrategy(system, run.x0, self.clock)
-            self.kept, is_cold = (system, stepper), has_multipliers(system) and not run.x0.any()
-        if not is_cold:
-            run.iterate(stepper, "active-set")
-        if not run.is_over:
-            solve_box(L(run, system, run.x0), FAST if is_cold else _AFTER_PIVOTING)
+            self.kept = system, PivotingStrategy(system, run.x0, self.clock)
+            if has_multipliers(system):
+                solve_box(L(run, system, run.x0))
+                return
+        _pivot_first(run, *self.kept)
