@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from math import inf
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_real, as_vector, box_errors, clipped
