@@ -28,9 +28,9 @@ cdef class Block(Workspace):
     def __init__(self, Py_ssize_t n):
         self.n, self.M, self.index = n, Matrix(), self.ints(2 * n)
         self.side = self.index + n
-        self.q = <double*>self.allocate(7 * n, sizeof(double))
-        self.q_terms, self.lower, self.upper = self.q + n, self.q + 2 * n, self.q + 3 * n
-        self.x_unit, self.F_unit, self.noise = self.q + 4 * n, self.q + 5 * n, self.q + 6 * n
+        self.q, self.q_terms, self.noise = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.lower, self.upper = self.doubles(n), self.doubles(n)
+        self.x_unit, self.F_unit = self.doubles(n), self.doubles(n)
 
     @property
     def unknowns(self):

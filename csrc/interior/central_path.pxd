@@ -5,10 +5,7 @@ from pyqvi._core.linalg.refined_factor cimport RefinedFactor
 
 cdef struct Direction:
     double* x
-    double* s
-    double* z
     double* target  # of the products s z
-    double* rhs
     double length  # at which an s or a z reaches zero
 
 
@@ -21,17 +18,20 @@ cdef class CentralPath(Workspace):
     cdef double* terms  # the sum of their sizes, for each F_i
     cdef Errors errors
     cdef double* infeasibility  # r
+    # Between two iterations, others may use these and `trial.x` as scratch.
     cdef double* shift  # of the diagonal, by z / s
     cdef double* regularization
+    cdef double* rhs
 
     cdef Py_ssize_t count  # of the finite bounds, each with ...
     cdef int* index  # ... its unknown,
-    cdef double* sign  # 1 for a lower bound and -1 for an upper one,
+    cdef signed char* sign  # 1 for a lower bound and -1 for an upper one,
     cdef double* s  # its slack,
     cdef double* z  # its multiplier,
     cdef double* inverse_s
-    cdef double* inverse_z
-    cdef int* looks_active  # and whether the last predictor shrank s by more than z
+    cdef double* ds
+    cdef double* dz
+    cdef signed char* looks_active  # and whether the last predictor shrank s by more than z
     cdef Py_ssize_t changes  # of those guesses
 
     cdef Direction step, trial
@@ -52,8 +52,9 @@ cdef class CentralPath(Workspace):
     cdef void regularize(self, const double* shift, double* out) noexcept nogil
     cdef double predict(self) noexcept nogil
     cdef bint recenter(self, double goal, double theta) noexcept nogil
-    cdef bint refine(self) except -1 nogil
+    cdef bint refine(self, double theta) except -1 nogil
     cdef void take_step(self) noexcept nogil
+    cdef void set_rhs(self, const double* target, double theta) noexcept nogil
     cdef void solve_for(self, Direction* direction, double theta) noexcept nogil
     cdef void complete(self, Direction* direction) noexcept nogil
     cdef double mu_after(self, double length) noexcept nogil

@@ -17,6 +17,7 @@ and refinement takes it out again as far as the step needs.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.stepper cimport Clock
@@ -67,15 +68,16 @@ cdef class CentralPath(Workspace):
         self.block, self.n, self.linear = block, n, RefinedFactor(analysis, clock)
         for i in range(n):
             m += (block.lower[i] > -INFINITY) + (block.upper[i] < INFINITY)
-        self.x = self.doubles(10 * n + 11 * m)
-        self.F, self.terms, self.infeasibility = self.x + n, self.x + 2 * n, self.x + 3 * n
-        self.shift, self.regularization, self.sign = self.x + 4 * n, self.x + 5 * n, self.x + 10 * n
-        self.s, self.z = self.sign + m, self.sign + 2 * m
-        self.inverse_s, self.inverse_z = self.sign + 3 * m, self.sign + 4 * m
-        self.step = direction_in(self.x + 6 * n, n, self.sign + 5 * m, m)
-        self.trial = direction_in(self.x + 8 * n, n, self.sign + 8 * m, m)
-        self.index = self.ints(2 * m)
-        self.looks_active = self.index + m
+        # Arrays of their own fit into the memory that the analysis has freed.
+        self.x, self.F, self.terms = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.infeasibility, self.rhs = self.doubles(n), self.doubles(n)
+        self.shift, self.regularization = self.doubles(n), self.doubles(n)
+        self.s, self.z, self.inverse_s = self.doubles(m), self.doubles(m), self.doubles(m)
+        self.ds, self.dz, self.index = self.doubles(m), self.doubles(m), self.ints(m)
+        self.step = Direction(self.doubles(n), self.doubles(m), 0)
+        self.trial = Direction(self.doubles(n), self.doubles(m), 0)
+        self.sign = <signed char*>memset(self.allocate(2 * m, 1), 0, 2 * m)
+        self.looks_active = self.sign + m
         for i in range(n):
             if block.lower[i] > -INFINITY:
                 self.index[self.count], self.sign[self.count], self.count = i, 1, self.count + 1
@@ -135,7 +137,7 @@ cdef class CentralPath(Workspace):
         if self.infeasibility_norm <= FEASIBLE_SHARE * self.first_infeasibility:
             return False
         reach[PRIMAL] = 0
-        reach[DUAL] = 0 if self.block.has_sides else vectors.max_norm(self.count, self.step.z)
+        reach[DUAL] = 0 if self.block.has_sides else vectors.max_norm(self.count, self.dz)
         for i in range(self.n):
             side = self.block.side[i]
             reach[side] = max(reach[side], fabs(self.x[i]), fabs(self.x[i] + self.step.x[i]))
@@ -170,7 +172,7 @@ cdef class CentralPath(Workspace):
         cdef double sigma = 0, theta = 0
         vectors.fill(self.n, 0, self.shift)
         for k in range(self.count):
-            self.inverse_s[k], self.inverse_z[k] = 1 / self.s[k], 1 / self.z[k]
+            self.inverse_s[k] = 1 / self.s[k]
         for k in range(self.count):
             self.shift[self.index[k]] += self.z[k] * self.inverse_s[k]
         if not self.factor():
@@ -182,12 +184,12 @@ cdef class CentralPath(Workspace):
         if self.infeasibility_norm * self.first_mu < RUNNING_AHEAD * self.first_infeasibility * self.mu:
             theta = sigma
         for k in range(self.count):
-            self.step.target[k] = sigma * self.mu - self.step.s[k] * self.step.z[k]
+            self.step.target[k] = sigma * self.mu - self.ds[k] * self.dz[k]
         self.solve_for(&self.step, theta)
         for _corrector in range(self.correctors):
             if self.step.length >= LONG or not self.recenter(sigma * self.mu, theta):
                 break
-        if not self.refine():
+        if not self.refine(theta):
             return False
         self.take_step()
         return self.errors.residual < INFINITY
@@ -226,7 +228,7 @@ cdef class CentralPath(Workspace):
         vectors.fill(self.count, 0, self.step.target)
         self.solve_for(&self.step, 0)
         for k in range(self.count):
-            is_active = self.step.s[k] * self.inverse_s[k] < self.step.z[k] * self.inverse_z[k]
+            is_active = self.ds[k] * self.z[k] < self.dz[k] * self.s[k]
             changes += is_active != self.looks_active[k]
             self.looks_active[k] = is_active
         self.changes = changes
@@ -239,22 +241,24 @@ cdef class CentralPath(Workspace):
         cdef double product, wanted = min(AMBITION * old.length + EXTRA_LENGTH, 1.0)
         cdef double low = goal / SPREAD, high = goal * SPREAD
         for k in range(self.count):
-            product = (self.s[k] + wanted * old.s[k]) * (self.z[k] + wanted * old.z[k])
+            product = (self.s[k] + wanted * self.ds[k]) * (self.z[k] + wanted * self.dz[k])
             self.trial.target[k] = old.target[k] + max(vectors.clamp(product, low, high) - product, -high)
         self.solve_for(&self.trial, theta)
         if not self.trial.length > LEAST_GAIN * old.length:
+            self.complete(&self.step)
             return False
         self.step = self.trial
         self.trial = old
         return self.step.length >= old.length + GOOD_SHARE * (wanted - old.length)
 
-    cdef bint refine(self) except -1 nogil:
+    cdef bint refine(self, double theta) except -1 nogil:
         """Refine the step if need be, as its error would go into r. Return whether it is finite."""
         cdef double share = max(DBL_EPSILON, FEASIBLE_FORCING * self.errors.relative * self.errors.relative)
         cdef double goal = max(FORCING * self.infeasibility_norm, share * vectors.norm(self.n, self.terms))
-        cdef double error = self.linear.find_residual(self.step.rhs, self.step.x)
+        self.set_rhs(self.step.target, theta)
+        cdef double error = self.linear.find_residual(self.rhs, self.step.x)
         if goal < error < INFINITY:
-            error = self.linear.refine(self.step.rhs, self.step.x, goal, MOST_REFINEMENTS)
+            error = self.linear.refine(self.rhs, self.step.x, goal, MOST_REFINEMENTS)
             self.complete(&self.step)
         return error < INFINITY
 
@@ -267,18 +271,20 @@ cdef class CentralPath(Workspace):
         self.short_steps = self.short_steps + 1 if length < SHORT else 0
         vectors.axpy(self.n, length, self.step.x, self.x)
         vectors.clip(self.n, self.x, self.block.lower, self.block.upper, self.x)
-        vectors.axpy(self.count, length, self.step.s, self.s)
-        vectors.axpy(self.count, length, self.step.z, self.z)
+        vectors.axpy(self.count, length, self.ds, self.s)
+        vectors.axpy(self.count, length, self.dz, self.z)
         self.measure()
+
+    cdef void set_rhs(self, const double* target, double theta) noexcept nogil:
+        cdef Py_ssize_t k
+        vectors.combine(self.n, -1, self.F, theta, self.infeasibility, self.rhs)
+        for k in range(self.count):
+            self.rhs[self.index[k]] += self.sign[k] * target[k] * self.inverse_s[k]
 
     cdef void solve_for(self, Direction* direction, double theta) noexcept nogil:
         """Find the direction for its targets."""
-        cdef Py_ssize_t k
-        cdef double* rhs = direction.rhs
-        vectors.combine(self.n, -1, self.F, theta, self.infeasibility, rhs)
-        for k in range(self.count):
-            rhs[self.index[k]] += self.sign[k] * direction.target[k] * self.inverse_s[k]
-        self.linear.solve(rhs, direction.x)
+        self.set_rhs(direction.target, theta)
+        self.linear.solve(self.rhs, direction.x)
         self.complete(direction)
 
     cdef void complete(self, Direction* direction) noexcept nogil:
@@ -288,8 +294,9 @@ cdef class CentralPath(Workspace):
         for k in range(self.count):
             ds = self.sign[k] * direction.x[self.index[k]]
             dz = (direction.target[k] - self.z[k] * ds) * self.inverse_s[k] - self.z[k]
-            direction.s[k], direction.z[k] = ds, dz
-            steepest = max(steepest, max(-ds * self.inverse_s[k], -dz * self.inverse_z[k]))
+            self.ds[k], self.dz[k], steepest = ds, dz, max(steepest, -ds * self.inverse_s[k])
+            if -dz > steepest * self.z[k]:
+                steepest = -dz / self.z[k]
         direction.length = 1 / steepest
 
     cdef double mu_after(self, double length) noexcept nogil:
@@ -297,7 +304,7 @@ cdef class CentralPath(Workspace):
         cdef Py_ssize_t k
         cdef double total = 0
         for k in range(self.count):
-            total += (self.s[k] + length * self.step.s[k]) * (self.z[k] + length * self.step.z[k])
+            total += (self.s[k] + length * self.ds[k]) * (self.z[k] + length * self.dz[k])
         return total / self.count
 
     cdef void measure(self) noexcept nogil:
@@ -317,7 +324,3 @@ cdef class CentralPath(Workspace):
             self.balance[PRIMAL] = vectors.clamp(
                 (dual / primal) ** BALANCE_POWER, 1 / MOST_IMBALANCE, MOST_IMBALANCE)
             self.balance[DUAL] = 1 / self.balance[PRIMAL]
-
-
-cdef Direction direction_in(double* by_unknown, Py_ssize_t n, double* by_bound, Py_ssize_t m) noexcept:
-    return Direction(by_unknown, by_bound, by_bound + m, by_bound + 2 * m, by_unknown + n, 0)

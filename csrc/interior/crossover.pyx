@@ -30,13 +30,13 @@ cdef long long MOST_REFINEMENTS = 10  # ... this many more
 
 
 cdef class Crossover(Workspace):
-    """It borrows the path's factors, which the path renews at its next step."""
+    """It borrows the path's factors and scratch, which the path renews at its next step."""
 
     def __init__(self, CentralPath path not None):
         cdef Py_ssize_t n = path.n
         self.path, self.block, self.n, self.place = path, path.block, n, self.ints(n)
-        self.y = <double*>self.allocate(5 * n, sizeof(double))
-        self.F, self.terms, self.x, self.step = self.y + n, self.y + 2 * n, self.y + 3 * n, self.y + 4 * n
+        self.y, self.x = self.doubles(n), self.doubles(n)
+        self.F, self.terms, self.step = path.rhs, path.regularization, path.shift
 
     cdef void guess_from_path(self) noexcept nogil:
         cdef Py_ssize_t i, k

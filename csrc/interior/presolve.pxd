@@ -7,6 +7,7 @@ cdef struct Multiplier:
     int index
     int partner  # the unknown whose bound it has become
     double entry  # M[partner, index]
+    double lower, upper
 
 
 cdef class Reduction(Workspace):
@@ -15,6 +16,7 @@ cdef class Reduction(Workspace):
     cdef Graph graph
     cdef double* diagonal
     cdef double* original_q
+    cdef object source
     cdef double* q  # with the terms of the removed unknowns
     cdef double* q_terms  # the sum of the sizes of those terms and of q itself
     cdef double* lower  # with the bounds that multipliers have become

@@ -28,15 +28,14 @@ cdef class Reduction(Workspace):
         cdef Py_ssize_t n = M.rows
         self.n, self.M = n, nonzeros_of(M) if M.storage == DENSE else M
         self.graph = Graph(self.M)
-        self.x = <double*>self.allocate(4 * n, sizeof(double))
-        self.original_q, self.lower, self.upper = self.x + n, self.x + 2 * n, self.x + 3 * n
-        self.diagonal = <double*>self.allocate(3 * n, sizeof(double))
+        self.source, self.original_q, self.x = q, data(q, n), self.doubles(n)
+        self.diagonal = <double*>self.allocate(5 * n, sizeof(double))
         self.q, self.q_terms = self.diagonal + n, self.diagonal + 2 * n
+        self.lower, self.upper = self.diagonal + 3 * n, self.diagonal + 4 * n
         self.is_removed, self.in_row = self.ints(n), self.ints(4 * n)
         self.in_column, self.pending = self.in_row + n, self.in_row + 2 * n
         self.is_pending = self.in_row + 3 * n
         self.multipliers = <Multiplier*>self.allocate(n, sizeof(Multiplier))
-        vectors.copy(n, data(q, n), self.original_q)
         vectors.copy(n, data(lower, n), self.lower)
         vectors.copy(n, data(upper, n), self.upper)
         vectors.clip(n, data(start, n), self.lower, self.upper, self.x)
@@ -115,7 +114,7 @@ cdef class Reduction(Workspace):
         if (from_below and bound > self.upper[j] + noise) or (from_above and bound < self.lower[j] - noise):
             return
         if (from_below and bound > self.lower[j]) or (from_above and bound < self.upper[j]):
-            self.multipliers[self.multiplier_count] = Multiplier(i, j, b)
+            self.multipliers[self.multiplier_count] = Multiplier(i, j, b, self.lower[i], self.upper[i])
             self.multiplier_count += 1
             bound = vectors.clamp(bound, self.lower[j], self.upper[j])
             if from_below:
@@ -151,7 +150,7 @@ cdef class Reduction(Workspace):
             i, F = multiplier.index, self.original_q[multiplier.partner]
             for k in range(self.M.indptr[multiplier.partner], self.M.indptr[multiplier.partner + 1]):
                 F += self.M.values[k] * x[self.M.indices[k]]
-            x[i] = vectors.clamp(x[i] - F / multiplier.entry, self.lower[i], self.upper[i])
+            x[i] = vectors.clamp(x[i] - F / multiplier.entry, multiplier.lower, multiplier.upper)
 
 
 cdef Matrix nonzeros_of(Matrix dense):

@@ -28,13 +28,13 @@ cdef double NOISE = 1e-9  # a smaller entry of y is meant to be zero
 
 
 cdef class Ray(Workspace):
-    """It borrows the path's factors, which the path renews at its next step."""
+    """It borrows the path's factors and scratch, which the path renews at its next step."""
 
     def __init__(self, CentralPath path not None):
         cdef Py_ssize_t n = path.n
         self.path, self.block, self.n, self.is_held = path, path.block, n, self.ints(n)
-        self.y = <double*>self.allocate(4 * n, sizeof(double))
-        self.slope, self.terms, self.step = self.y + n, self.y + 2 * n, self.y + 3 * n
+        self.y = <double*>self.allocate(n, sizeof(double))
+        self.slope, self.terms, self.step = path.rhs, path.regularization, path.shift
 
     cdef double excluded_radius(self) except -1 nogil:
         """Take the path's last step as y. Return about how large a solution must be, by what y shows."""

@@ -100,8 +100,9 @@ cdef class LinearInteriorPoint(Stepper):
             self.is_warm |= self.x[k] != vectors.clamp(0, system.lower[k], system.upper[k])
         q = to_array(n, (<AffineOperator?>system.operator).q)
         self.reduction = Reduction(system.operator.J, q, *system.bounds, start, not is_cautious)
-        self.kept = [BlockSolve(block, clock, is_cautious) for block in independent_blocks(self.reduction)]
+        blocks = independent_blocks(self.reduction)
         self.reduction.forget_graph()
+        self.kept = [BlockSolve(block, clock, is_cautious) for block in blocks]
         self.count = len(self.kept)
         self.solves = <PyObject**>self.allocate(self.count, sizeof(PyObject*))
         for k in range(self.count):

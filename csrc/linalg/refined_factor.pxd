@@ -18,7 +18,6 @@ cdef class RefinedFactor(LinearMap):
     cdef GMRES gmres
     cdef double* diagonal  # of A
     cdef double* shift
-    cdef double* pivots
     cdef double* correction
     cdef double* residual  # b - (A + diag(shift)) x, after `refine`
 

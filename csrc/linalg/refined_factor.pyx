@@ -33,9 +33,8 @@ cdef class RefinedFactor(LinearMap):
         self.A, self.n, self.clock = analysis.A, analysis.A.rows, clock
         self.factors = SparseFactor(analysis, clock)
         self.inverse = FactorMap(self.factors)
-        self.diagonal = <double*>self.allocate(5 * self.n, sizeof(double))
-        self.shift, self.pivots = self.diagonal + self.n, self.diagonal + 2 * self.n
-        self.correction, self.residual = self.diagonal + 3 * self.n, self.diagonal + 4 * self.n
+        self.diagonal, self.shift = self.doubles(self.n), self.doubles(self.n)
+        self.correction, self.residual = self.doubles(self.n), self.doubles(self.n)
         self.A.get_diagonal(self.diagonal)
 
     cdef void read_entries(self) noexcept nogil:
@@ -48,11 +47,12 @@ cdef class RefinedFactor(LinearMap):
 
         With `regularizes` the factors get `least` added to their diagonal, too.
         """
+        cdef double* pivots = self.correction
         vectors.copy(self.n, shift, self.shift)
-        vectors.combine(self.n, 1, self.diagonal, 1, shift, self.pivots)
+        vectors.combine(self.n, 1, self.diagonal, 1, shift, pivots)
         if regularizes:
-            vectors.axpy(self.n, 1, least, self.pivots)
-        return self.factors.factor(self.pivots, least)
+            vectors.axpy(self.n, 1, least, pivots)
+        return self.factors.factor(pivots, least)
 
     cdef void transpose(self, bint transposed) noexcept nogil:
         """Let all that follows work on the transposed block, or on the block itself."""

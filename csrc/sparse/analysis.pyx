@@ -13,7 +13,7 @@ from pyqvi._core.sparse.minimum_degree cimport find_dense_rows, order_by_degree
 # These were fitted to timings.
 cdef double DISSECT_FROM = 6000  # flops for each entry of A, from which a dissection may repay its price
 cdef double PANEL_COST = 4  # the overhead of one more supernode, in stored zeros ...
-cdef double ZERO_SHARE = 0.1  # ... beyond which a panel may hold this share of them
+cdef double ZERO_SHARE = 0.05  # ... beyond which a panel may hold this share of them
 
 
 cdef class Analysis(Workspace):

@@ -9,7 +9,7 @@
 #include "base/simd.h"
 
 /* These were fitted to timings. */
-#define WIDEST 192      /* columns of a panel: enough for BLAS to reach its peak */
+#define WIDEST 128      /* columns of a panel: enough for BLAS to reach its peak */
 #define ROW_BLOCK 512   /* rows of an update that are formed at once, and stay in the second-level cache */
 #define BLAS_FROM 300   /* multiplications; a smaller update is done before BLAS would have begun */
 #define NARROW 8        /* columns that plain loops factorise */
