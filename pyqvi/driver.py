@@ -46,7 +46,7 @@ def solve(
     maxiter : int, optional
         The limit on iterations. The default depends on the method.
     time_limit : float, optional
-        The limit in seconds. A factorisation or a call of the user's function is not cut short.
+        The limit in seconds. A dense factorisation or a call of the user's function is not cut short.
     callback : callable, optional
         ``callback(state)`` sees a `State` after each iteration, and stops the solve by returning true.
     verbose : bool, optional

@@ -42,6 +42,7 @@ _MOST_DIFFERENCES = 1000  # ... one for each column of a Jacobian by differences
 _COSTLY_ENTRIES = 30_000  # of a Jacobian that makes each step costly, so that a long shot gets only ...
 _COSTLY_SHARE = 4  # ... one in this many of its iterations
 _MOST_FLOPS = 50_000  # of a factorisation, for each entry; beyond, iterative solves are the better hope
+_WITHIN_REACH = 100  # times the tolerance; a smaller one of many solutions may have that much less rounding
 _CROSSOVER_STEPS = 6  # from a good guess of the active set, pivoting ends sooner
 _FINISHING_STEPS = 300  # of semismooth Newton, from where a path has ended
 _LIGHT_WEIGHT = 0.03  # of F beside x, once each row of the Jacobian has size 1
@@ -133,7 +134,10 @@ class Ladder:
             stepper = LinearInteriorPoint(self.system, self.start, self.clock, is_cautious)
             self.iterate(stepper, "interior-point", budget)
             keep_certificate(self.run, stepper)
-            if not self.is_over and stepper.is_at_floor and not (stepper.has_run_off or self.is_small()):
+            may_gain = stepper.has_run_off or (
+                stepper.residual <= _WITHIN_REACH * self.run.tol and not is_cautious
+            )
+            if stepper.is_at_floor and not (self.is_over or self.is_small() or may_gain):
                 self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
             if self.is_over:
                 return
