@@ -7,7 +7,7 @@ from scipy import LowLevelCallable
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.c_function import CFunction, LowLevelOperator
-from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.colouring import Colouring
 from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support.aliases import MatrixLike, Vector

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.stepper import OutOfTime
 from pyqvi._engine.messages import Log
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._engine.user_algebra import UserAlgebra
+from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_callable, check_count, check_number
 from pyqvi.methods._lookup import resolve
 from pyqvi.methods.base import Method
@@ -24,6 +26,8 @@ def solve(
     *,
     method: str | Method = "auto",
     tol: float = 1e-8,
+    rtol: float | None = None,
+    x_scale: ArrayLike | None = None,
     maxiter: int | None = None,
     time_limit: float | None = None,
     callback: Callable[[State], object] | None = None,
@@ -42,7 +46,13 @@ def solve(
     method : str or Method, optional
         A name, or an instance of a class from `pyqvi.methods`. Only ``"auto"`` combines methods.
     tol : float, optional
-        The largest residual that counts as solved.
+        The largest residual that counts as solved. Under ``"auto"`` the answer must also hold relative to the
+        terms of each equation, so that tiny units pass nothing.
+    rtol : float, optional
+        Also accept an answer whose residual is at most this share of those terms, however large it is.
+    x_scale : float or array_like, optional
+        The typical sizes of the unknowns. They set the steps of finite differences, and the units in which
+        ``"auto"`` works. By default they come from the start, the bounds and F itself.
     maxiter : int, optional
         The limit on iterations. The default depends on the method.
     time_limit : float, optional
@@ -96,6 +106,11 @@ def solve(
         inf if time_limit is None else time_limit,
         _logged(callback, Log(problem, operator, chosen.name)) if verbose else callback,
     )
+    if rtol is not None:
+        check_number("rtol", rtol, 0, 1, "[)")
+        run.rtol = float(rtol)
+    if x_scale is not None:
+        run.x_scale = operator.typical = _checked_scale(x_scale, len(start))
     if linear_solver is not None or preconditioner is not None:
         run.algebra = UserAlgebra(linear_solver, preconditioner)
         if not chosen._takes_algebra():
@@ -111,6 +126,13 @@ def solve(
     if verbose:
         print(f"{result.message} ({result.nit} iterations, residual {result.residual:.2e})")
     return result
+
+
+def _checked_scale(x_scale: ArrayLike, n: int) -> Vector:
+    sizes = as_vector(np.ravel(x_scale) if np.ndim(x_scale) > 1 else x_scale, "x_scale", n)
+    for index in np.flatnonzero(sizes <= 0):
+        raise ValueError(f"x_scale[{index}] is {sizes[index]}, but must be positive")
+    return sizes
 
 
 def _finish(method: Method, run: Run) -> Result:

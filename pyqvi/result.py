@@ -15,7 +15,9 @@ class Status(Enum):
     Attributes
     ----------
     SOLVED
-        The residual is at most `tol`.
+        The residual is at most `tol`, or the relative residual at most `rtol`.
+    ALMOST_SOLVED
+        x is right to rounding, but that leaves a residual above `tol`. This is no success.
     ITERATION_LIMIT, TIME_LIMIT
         `maxiter` or `time_limit` ran out.
     STALLED
@@ -38,6 +40,7 @@ class Status(Enum):
     UNBOUNDED = 5
     EVALUATION_ERROR = 6
     STOPPED = 7
+    ALMOST_SOLVED = 8
 
     def __repr__(self) -> str:
         return f"Status.{self.name}"
@@ -76,7 +79,7 @@ class Result:
     fun : ndarray or float
         F(x), or f(x) for a minimisation.
     success : bool
-        True exactly when ``residual <= tol``.
+        Whether the problem is solved. It implies ``residual <= tol``, unless `rtol` has accepted x.
     status : Status
         Why the solve ended.
     message : str

@@ -86,6 +86,7 @@ def test_fields_of_a_result():
 
 def test_statuses_keep_their_numbers():
     names = "SOLVED ITERATION_LIMIT TIME_LIMIT STALLED INFEASIBLE UNBOUNDED EVALUATION_ERROR STOPPED"
+    names += " ALMOST_SOLVED"
     assert [(status.value, status.name) for status in pyqvi.Status] == list(enumerate(names.split()))
 
 

@@ -16,6 +16,7 @@ cpdef enum Outcome:
 
 cdef class Clock(Workspace):
     cdef double deadline, next_signal_check
+    cdef Clock switch  # whose `expire` ends this one too, or None
 
     cdef int poll(self) except -1 nogil
 
@@ -40,12 +41,14 @@ cdef class Stepper(Workspace):
     cdef public double tol
     cdef bint calls_python
     cdef bint started
+    cdef readonly bint is_settled  # whether it has converged in a sense that no choice of units changes
     cdef const char* why
     cdef Progress progress
 
     cdef Outcome begin(self) except RAISED nogil
     cdef Outcome step(self) except RAISED nogil
     cdef bint converged(self) noexcept nogil
+    cdef bint holds_in_any_units(self) noexcept nogil
     cdef double score(self) noexcept nogil
     cdef Outcome give_up(self, Outcome outcome, const char* why) noexcept nogil
     cdef Outcome run(self, long long iterations) except RAISED nogil

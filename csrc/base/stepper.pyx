@@ -26,8 +26,20 @@ cdef class Clock(Workspace):
         self.deadline, self.next_signal_check = now + time_limit, now + SIGNAL_INTERVAL
 
     def follow(self, Clock other not None):
-        """Take on the deadline of another clock."""
-        self.deadline = other.deadline
+        """Take on the deadline and the switch of another clock, and return this one."""
+        self.deadline, self.switch = other.deadline, other.switch
+        return self
+
+    def obey(self, Clock switch not None):
+        """Run out as soon as the other clock expires."""
+        self.switch = switch
+
+    def expire(self):
+        """Run out now. Any thread may call this."""
+        self.deadline = -INFINITY
+
+    def check(self):
+        self.poll()
 
     @property
     def time_left(self):
@@ -36,7 +48,7 @@ cdef class Clock(Workspace):
     cdef int poll(self) except -1 nogil:
         """Raise OutOfTime or KeyboardInterrupt if it is time to. Inner loops call this too."""
         cdef double now = seconds_now()
-        if now >= self.deadline:
+        if now >= self.deadline or (self.switch is not None and now >= self.switch.deadline):
             with gil:
                 raise OutOfTime
         if now >= self.next_signal_check:
@@ -64,6 +76,17 @@ cdef class Progress(Clock):
         self.best_score = residual
         if self.recorded:
             self.residuals[self.recorded - 1] = residual
+
+    def count(self, double residual, bint is_start=False):
+        """Note an iteration that was made on another form of the problem, or the start if none has been."""
+        if not is_start or self.recorded == 0:
+            self.nit += not is_start
+            self.record(residual)
+
+    def adopt(self, point, double residual):
+        """Make this the best point, whatever the last one's score."""
+        self.offer(data(point, len(point)), len(point), residual, True)
+        self.correct(residual)
 
     cdef int record(self, double residual) except -1 nogil:
         cdef double* shorter = self.residuals
@@ -132,6 +155,10 @@ cdef class Stepper(Workspace):
     cdef bint converged(self) noexcept nogil:
         return self.residual <= self.tol
 
+    cdef bint holds_in_any_units(self) noexcept nogil:
+        """Return True if that is plain at no cost, once the stepper has converged. Else the run will look."""
+        return False
+
     cdef double score(self) noexcept nogil:
         """What ranks the points of a solve that fails: lower is better."""
         return self.residual
@@ -162,7 +189,7 @@ cdef class Stepper(Workspace):
         if not self.residual < INFINITY:
             self.residual = INFINITY
         if outcome == RUNNING and self.converged():
-            outcome = CONVERGED
+            outcome, self.is_settled = CONVERGED, self.holds_in_any_units()
         self.progress.offer(self.x, self.size, self.score(), outcome == CONVERGED)
         return outcome
 

@@ -5,11 +5,13 @@ from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
-from pyqvi._core.base.matrix cimport DENSE, SPARSE
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE
+from pyqvi._core.base.units cimport least_size, relative_goal
 
 # For `is_settled`. Both were found by trial.
 cdef double LEAST_RTOL = 1e-12  # rounding keeps an equation from holding much more closely
 cdef double LEAST_SIZE = 1e-8  # an unknown counts as at least this share of the largest
+cdef double RESOLVED = 1e-5  # differences overrate the slopes at an unknown that is smaller, but not zero
 
 
 cdef class BoxSystem(Workspace):
@@ -91,20 +93,37 @@ cdef class BoxSystem(Workspace):
         return vectors.box_residual(self.n, x, F, self.lower, self.upper)
 
     cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil:
-        """Return whether each equation also holds relative to its own terms, |J| @ |x|.
+        """Return whether a stepper may stop: each equation also holds relative to its own terms, |J| @ |x|.
 
-        A residual below `tol` means little in an equation whose terms are all that small. This test does
-        not depend on the units of x or F. It uses the last Jacobian, and passes if there is none.
+        It uses the last Jacobian, and passes if there is none.
         """
+        if self.operator.J.rows != self.n or self.operator.J.storage == MATRIX_FREE:
+            return True
+        return self.holds(x, F, max(tol, LEAST_RTOL), LEAST_SIZE * vectors.max_norm(self.n, x))
+
+    cdef bint holds_in_any_units(self, const double* x, const double* F, double tol) noexcept nogil:
+        """Return whether the last Jacobian shows the relative error to be small enough for a success."""
+        cdef Py_ssize_t i
+        cdef double least = least_size(self.n, x)
+        if self.operator.J.rows != self.n or self.operator.J.storage == MATRIX_FREE:
+            return False
+        for i in range(self.n if self.operator.is_differenced else 0):
+            if 0 < fabs(x[i]) < RESOLVED and least == 0:
+                return False
+        if self.operator.is_differenced and 0 < vectors.max_norm(self.n, x) < RESOLVED:
+            return False
+        return self.holds(x, F, relative_goal(tol), least)
+
+    cdef bint holds(self, const double* x, const double* F, double rtol, double least) noexcept nogil:
+        """Return whether each relative error is within `rtol`, if each unknown counts as at least `least`."""
         cdef Py_ssize_t i, j, k, first, last
-        cdef double allowed, rtol = max(tol, LEAST_RTOL), least = LEAST_SIZE * vectors.max_norm(self.n, x)
+        cdef double allowed, room
         cdef bint is_dense = self.operator.J.storage == DENSE
         cdef const double* entries = self.operator.J.values
         cdef const int* columns = self.operator.J.indices
-        if self.operator.J.rows != self.n or not (is_dense or self.operator.J.storage == SPARSE):
-            return True
         for i in range(self.n):
-            if F[i] == 0 or (x[i] - self.lower[i] if F[i] > 0 else self.upper[i] - x[i]) <= rtol * least:
+            room = x[i] - self.lower[i] if F[i] > 0 else self.upper[i] - x[i]
+            if F[i] == 0 or room <= rtol * least:
                 continue
             if is_dense and fabs(F[i]) <= rtol * fabs(entries[i * self.n + i] * x[i]):
                 continue

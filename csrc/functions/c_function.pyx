@@ -9,7 +9,7 @@ from libc.stdint cimport intptr_t, uintptr_t
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.functions.python_function cimport CallbackOperator
-from pyqvi._core.functions.differences cimport Colouring
+from pyqvi._core.functions.colouring cimport Colouring
 from pyqvi._core.base.matrix cimport DENSE, SPARSE, Matrix
 
 from functools import cache

@@ -1,64 +1,28 @@
-"""Jacobians by finite differences that stay inside the bounds."""
+"""Jacobians by finite differences that stay inside the bounds.
+
+The step for an unknown is the square root of the precision of F, times the larger of its size and its typical
+size. A step that changes no value of F is lengthened, since F may round more coarsely than its type shows.
+"""
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
-from pyqvi._core.base.matrix cimport DENSE, SPARSE
+from pyqvi._core.base.matrix cimport DENSE, SPARSE, Matrix
 
 import numpy as np
+
+from pyqvi._core.functions.pattern import PatternSearch
 
 # Without a sparsity pattern, a Jacobian with more entries than this is used only through its products,
 # since it would take over 50 MB and thousands of evaluations.
 cdef double MAX_DENSE_ENTRIES = 2500.0 ** 2
-
-
-cdef class Colouring(Workspace):
-    """Groups of columns that share no row of a sparse pattern, so that one evaluation serves each group."""
-
-    def __init__(self, Matrix pattern not None):
-        if pattern.storage != SPARSE:
-            raise TypeError("a colouring needs a sparse pattern")
-        cdef Matrix transposed = Matrix(pattern.export().T)
-        cdef Py_ssize_t i, j, k, other
-        cdef int colour
-        cdef int* taken_for = self.ints(pattern.columns + 1)
-        self.pattern = pattern
-        self.colour = self.ints(pattern.columns)
-        for j in range(pattern.columns):
-            for k in range(transposed.indptr[j], transposed.indptr[j + 1]):
-                i = transposed.indices[k]
-                for other in range(pattern.indptr[i], pattern.indptr[i + 1]):
-                    if pattern.indices[other] >= j:
-                        break
-                    taken_for[self.colour[pattern.indices[other]]] = j + 1
-            colour = 0
-            while taken_for[colour] == j + 1:
-                colour += 1
-            self.colour[j] = colour
-            self.colours = max(self.colours, colour + 1)
-
-        self.starts = self.ints(self.colours + 2)
-        self.places = self.ints(pattern.entries)
-        self.rows = self.ints(pattern.entries)
-        for k in range(pattern.entries):
-            self.starts[self.colour[pattern.indices[k]] + 2] += 1
-        for colour in range(self.colours):
-            self.starts[colour + 2] += self.starts[colour + 1]
-        for i in range(pattern.rows):
-            for k in range(pattern.indptr[i], pattern.indptr[i + 1]):
-                colour = self.colour[pattern.indices[k]] + 1
-                self.places[self.starts[colour]] = k
-                self.rows[self.starts[colour]] = i
-                self.starts[colour] += 1
-
-    def __reduce__(self):
-        return Colouring, (self.pattern,)
-
-    def labels(self):
-        """Return the colour of each column."""
-        return np.array([self.colour[j] for j in range(self.pattern.columns)], np.intp)
+# These were found by trial.
+cdef Py_ssize_t PATTERN_FROM = 100  # unknowns; with fewer, a dense Jacobian costs about what a search does
+cdef double LENGTHENING = 1e3  # of a step that has changed nothing, ...
+cdef int MOST_LENGTHENINGS = 2  # ... which then moves x by over a hundredth
 
 
 cdef class DifferencedOperator(Operator):
@@ -82,6 +46,41 @@ cdef class DifferencedOperator(Operator):
             if not self.evaluate(x, self.base):
                 return False
             F = self.base
+        self.read_floors()
+        if self.seeks_pattern and self.n >= PATTERN_FROM and (self.colouring is None or self.search is not None):
+            return self.difference_found_pattern(x, F)
+        return self.difference_anyhow(x, F)
+
+    cdef int read_floors(self) except -1 nogil:
+        self.floors = NULL
+        if self.typical is not None:
+            with gil:
+                self.floors = data(self.typical, self.n)
+        return 0
+
+    cdef double size_of(self, const double* x, Py_ssize_t j) noexcept nogil:
+        return max(fabs(x[j]), self.floors[j] if self.floors != NULL else 1)
+
+    cdef bint difference_found_pattern(self, const double* x, const double* F) except -1 with gil:
+        """Use the pattern found so far, and search again if the Jacobian fails a check."""
+        cdef Py_ssize_t j
+        point, value = to_array(self.n, x), to_array(self.m, F)
+        for j in range(self.n):
+            self.trial[j] = self.neighbour(x, j, 1) - x[j]
+        steps = to_array(self.n, self.trial)
+        if self.search is None:
+            self.search = PatternSearch(self.m, self.n, self.bounds)
+        elif not self.difference_anyhow(x, F):
+            return False
+        elif self.search.confirms(self, self.J.export(), point, value, steps):
+            return True
+        pattern = self.search.extend(self, point, steps / self.relative_step, self.clock)
+        self.colouring = None if pattern is None else Colouring(Matrix(pattern))
+        self.seeks_pattern = pattern is not None
+        self.J.reserve(DENSE, 0, 0, 0)
+        return self.difference_anyhow(x, F)
+
+    cdef bint difference_anyhow(self, const double* x, const double* F) except -1 nogil:
         vectors.copy(self.n, x, self.trial)
         if self.colouring is not None:
             return self.difference_colours(x, F)
@@ -92,8 +91,8 @@ cdef class DifferencedOperator(Operator):
             return self.J.load(action, self.name, self.m, self.n)
 
     cdef double neighbour(self, const double* x, Py_ssize_t j, double side) noexcept nogil:
-        """Return x[j] moved a small step to the given side, or as the bounds allow."""
-        cdef double step = side * self.relative_step * max(fabs(x[j]), 1.0)
+        """Return x[j] moved by a multiple `side` of its step, or as the bounds allow."""
+        cdef double step = side * self.relative_step * self.size_of(x, j)
         if self.lower == NULL or not self.lower[j] <= x[j] <= self.upper[j]:
             return x[j] + step
         cdef double ahead = vectors.clamp(x[j] + step, self.lower[j], self.upper[j])
@@ -103,20 +102,31 @@ cdef class DifferencedOperator(Operator):
     cdef bint difference_columns(self, const double* x, const double* F) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.n
         cdef double step
+        cdef int lengthening
         if self.J.entries != self.m * n or self.J.rows != self.m:
             self.J.reserve(DENSE, self.m, n, self.m * n)
         for j in range(n):
             if self.clock is not None:
                 self.clock.poll()
-            self.trial[j] = self.neighbour(x, j, 1)
-            if self.trial[j] != x[j] and not self.evaluate(self.trial, self.shifted):
-                self.trial[j] = self.neighbour(x, j, -1)
-                if not self.evaluate(self.trial, self.shifted):
-                    return False
+            if not self.shift(x, j, 1):
+                return False
+            for lengthening in range(1, MOST_LENGTHENINGS + 1):
+                if self.trial[j] == x[j] or memcmp(self.shifted, F, self.m * sizeof(double)) != 0:
+                    break
+                if not self.shift(x, j, LENGTHENING ** lengthening):
+                    self.trial[j] = x[j]
             step, self.trial[j] = self.trial[j] - x[j], x[j]
             for i in range(self.m):
                 self.J.values[i * n + j] = (self.shifted[i] - F[i]) / step if step != 0 else 0
         return vectors.all_finite(self.J.entries, self.J.values)
+
+    cdef bint shift(self, const double* x, Py_ssize_t j, double factor) except -1 nogil:
+        """Evaluate F with x[j] moved forward, or else backward. Return False if it is undefined both ways."""
+        self.trial[j] = self.neighbour(x, j, factor)
+        if self.trial[j] == x[j] or self.evaluate(self.trial, self.shifted):
+            return True
+        self.trial[j] = self.neighbour(x, j, -factor)
+        return self.evaluate(self.trial, self.shifted)
 
     cdef bint difference_colours(self, const double* x, const double* F) except -1 nogil:
         cdef Py_ssize_t i, j, k, place
@@ -148,7 +158,8 @@ cdef directional_differences(DifferencedOperator operator, x, F):
 
     lower, upper = operator.bounds or (-np.inf, np.inf)
     lower, upper = np.minimum(lower, x), np.maximum(upper, x)
-    reach = operator.relative_step * np.abs(x).max(initial=1.0)
+    least = 1.0 if operator.typical is None else operator.typical.max()
+    reach = operator.relative_step * np.abs(x).max(initial=least)
 
     def product(direction):
         direction = np.ravel(direction)

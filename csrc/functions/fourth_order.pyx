@@ -4,6 +4,7 @@ from libc.math cimport fabs, frexp, ldexp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
+from pyqvi._core.base.stepper cimport Clock
 
 
 cdef struct Stencil:
@@ -24,9 +25,17 @@ cdef double STEP_CUT = 16  # from one attempt to the next; a power of two keeps 
 cdef double NOISE = 1e-13  # relative to the value; a smaller disagreement is rounding
 cdef double AGREEMENT = 1e-5  # of the two orders; the error of the fourth is about its square
 cdef double BENT_AGREEMENT = 5e-4  # the same against the second difference, for slopes near zero
+cdef double TINY = 1e-3, HUGE = 1e6  # x counts as of size 1 between these; beyond, its largest sets the steps
+cdef double VISIBLE = 1e-9  # relative to the value; a step that changes less was too short after all
 
 
-def accurate_jacobian(Operator operator not None, x, bounds):
+def step_floor(x):
+    """Return the size that a smaller unknown counts as, where the steps of these differences are chosen."""
+    cdef double size = vectors.max_norm(len(x), data(x, len(x)))
+    return size if size > HUGE else 1.0
+
+
+def accurate_jacobian(Operator operator not None, x, bounds, Clock clock=None):
     """Return the dense Jacobian to about 12 digits, or None if it is undefined. Stay within the bounds."""
     cdef Py_ssize_t j, n = operator.n, m = operator.m
     transposed, point, work = new_vector(n * m), x.copy(), new_vector(6 * m)
@@ -38,6 +47,8 @@ def accurate_jacobian(Operator operator not None, x, bounds):
     if not operator.evaluate(trial, values):
         return None
     for j in range(n):
+        if clock is not None:
+            clock.poll()
         if not difference_column(operator, trial, j, lower[j], upper[j], values, columns + j * m):
             return None
     return transposed.reshape(n, m).T.copy()
@@ -47,16 +58,21 @@ cdef bint difference_column(
     Operator operator, double* x, Py_ssize_t j, double lower, double upper, double* values, double* column
 ) except -1:
     """Differentiate by x[j]. `values` holds the function at x, and has room for five more."""
-    cdef int exponent, attempt
+    cdef int attempt
     cdef bint defined = False
     cdef double behind = max(x[j] - lower, 0.0), ahead = max(upper - x[j], 0.0)
     if lower == upper or not max(behind, ahead) > 0:
         vectors.fill(operator.m, 0, column)
         return True
-    frexp(min(max(fabs(x[j]), 1.0) * FIRST_STEP, max(behind, ahead) / 4), &exponent)
-    cdef double step = ldexp(0.5, exponent), side = 1 if ahead >= behind else -1
-    cdef Stencil* stencil
+    cdef double size = vectors.max_norm(operator.n, x), room = max(behind, ahead) / 4
+    cdef double step = power_of_two(min(size * FIRST_STEP, room)), side = 1 if ahead >= behind else -1
+    cdef Stencil* stencil = &CENTRAL if min(behind, ahead) >= 2 * step else &ONE_SIDED
     vectors.fill(operator.m, 0, values + 5 * operator.m)
+    if 0 < size < TINY and sample(operator, x, j, side * step, stencil, values):
+        if weigh(operator.m, side * step, stencil, values, column) and is_visible(operator.m, values):
+            return True
+        vectors.fill(operator.m, 0, values + 5 * operator.m)
+    step = power_of_two(min(max(fabs(x[j]), size if size > HUGE else 1) * FIRST_STEP, room))
     for attempt in range(ATTEMPTS + 2):
         stencil = &CENTRAL if min(behind, ahead) >= 2 * step and attempt < ATTEMPTS else &ONE_SIDED
         if sample(operator, x, j, side * step, stencil, values):
@@ -72,6 +88,25 @@ cdef bint difference_column(
                 break
             side = -side
     return defined
+
+
+cdef double power_of_two(double size) noexcept:
+    cdef int exponent
+    frexp(size, &exponent)
+    return ldexp(0.5, exponent)
+
+
+cdef bint is_visible(Py_ssize_t m, const double* values) noexcept:
+    """Return whether some row has changed, and each that has by far more than its rounding."""
+    cdef Py_ssize_t i
+    cdef double change
+    cdef bint has_changed = False
+    for i in range(m):
+        change = fabs(values[4 * m + i] - values[i])
+        if 0 < change <= VISIBLE * fabs(values[i]):
+            return False
+        has_changed |= change > 0
+    return has_changed
 
 
 cdef bint sample(
@@ -105,7 +140,7 @@ cdef bint weigh(Py_ssize_t m, double step, Stencil* stencil, double* values, dou
             rough += stencil.rough[k] * change
             bend += stencil.bend[k] * change
         column[i] = fine / step
-        allowed = AGREEMENT * fabs(fine) + BENT_AGREEMENT * fabs(bend) + NOISE * max(fabs(values[i]), 1.0)
+        allowed = AGREEMENT * fabs(fine) + BENT_AGREEMENT * fabs(bend) + NOISE * fabs(values[i])
         settled[i] = fabs(fine - rough) <= allowed
         agree &= settled[i] != 0
     return agree

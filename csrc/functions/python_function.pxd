@@ -1,4 +1,5 @@
-from pyqvi._core.functions.differences cimport Colouring, DifferencedOperator
+from pyqvi._core.functions.colouring cimport Colouring
+from pyqvi._core.functions.differences cimport DifferencedOperator
 
 
 cdef bint is_domain_error(object error) except -1

@@ -7,7 +7,8 @@ from numpy cimport ndarray
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport as_real, to_array
-from pyqvi._core.functions.differences cimport Colouring, DifferencedOperator
+from pyqvi._core.functions.colouring cimport Colouring
+from pyqvi._core.functions.differences cimport DifferencedOperator
 from pyqvi._core.base.matrix cimport Matrix
 
 import numpy as np
@@ -19,6 +20,10 @@ DOMAIN_MESSAGES = (
     "math domain error", "expected a positive input", "expected a nonnegative input", "expected a number ",
     "expected a finite input", "expected argument value > -1",
 )
+
+
+class WrongLength(ValueError):
+    """A function has returned too many or too few values."""
 
 
 cdef bint is_domain_error(object error) except -1:
@@ -53,7 +58,7 @@ cdef bint read_values(object value, str name, Py_ssize_t m, double* out, bint fi
             raise type(error)(f"{name} returned a bad value: {error}") from None
         array = as_real(real_part(value), name)
     if cnp.PyArray_SIZE(array) != m or (array.ndim > 1 and m not in np.shape(array)):
-        raise ValueError(f"{name} returned shape {np.shape(array)}, but must return a vector of length {m}")
+        raise WrongLength(f"{name} returned shape {np.shape(array)}, but must return a vector of length {m}")
     vectors.copy(m, <double*>cnp.PyArray_DATA(array), out)
     return vectors.all_finite(m, out)
 
@@ -79,6 +84,7 @@ cdef class CallbackOperator(DifferencedOperator):
         self.prepare(n, m, name, bounds, colouring)
         self.function, self.jac, self.args, self.jac_name = function, jac, args, jac_name
         self.calls_python, self.jacobian_is_costly = True, jac is None and colouring is None
+        self.is_differenced = jac is None
         if isinstance(jac, Matrix):
             self.J = jac
             if self.J.rows != m or self.J.columns != n:

@@ -86,7 +86,7 @@ cdef class LinearInteriorPoint(Stepper):
     cdef PyObject** solves
     cdef Py_ssize_t count
     cdef double* F
-    cdef bint is_warm, is_settled
+    cdef bint is_warm, is_done
     cdef readonly bint is_at_floor, has_run_off
     cdef readonly object certificate
 
@@ -111,11 +111,14 @@ cdef class LinearInteriorPoint(Stepper):
     cdef Outcome begin(self) except RAISED nogil:
         if not self.verify():
             return self.give_up(UNDEFINED, "M x + q is not finite at the start")
-        self.is_settled = self.residual <= self.tol and self.system.is_settled(self.x, self.F, self.tol)
+        self.is_done = self.residual <= self.tol and self.system.holds_in_any_units(self.x, self.F, self.tol)
         return RUNNING
 
     cdef bint converged(self) noexcept nogil:
-        return self.is_settled and self.residual <= self.tol
+        return self.is_done and self.residual <= self.tol
+
+    cdef bint holds_in_any_units(self) noexcept nogil:
+        return True  # each block is judged in its own
 
     cdef double score(self) noexcept nogil:
         """Rounding errors in large terms may hide that the last point is the best."""
@@ -139,7 +142,7 @@ cdef class LinearInteriorPoint(Stepper):
             residual = max(residual, (<BlockSolve>self.solves[k]).errors.residual)
         self.reduction.restore(self.x)
         self.residual = residual
-        self.is_at_floor = self.is_settled = done == self.count
+        self.is_at_floor = self.is_done = done == self.count
         if self.is_at_floor:
             self.verify()
         return RUNNING

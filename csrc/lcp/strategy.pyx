@@ -119,6 +119,9 @@ cdef class PivotingStrategy(Stepper):
             and self.system.is_settled(self.x, self.F, self.tol)
         )
 
+    cdef bint holds_in_any_units(self) noexcept nogil:
+        return self.residual == 0 or self.system.holds_in_any_units(self.x, self.F, self.tol)
+
     cdef Outcome step(self) except RAISED nogil:
         cdef Phase phase
         cdef bint succeeded

@@ -53,6 +53,9 @@ cdef class ProjectedStepper(MeritStepper):
             or self.system.is_settled(self.x, self.line.here.F, self.tol)
         )
 
+    cdef bint holds_in_any_units(self) noexcept nogil:
+        return self.system.holds_in_any_units(self.x, self.line.here.F, self.tol)
+
     cdef bint linearize(self) except -1 nogil:
         """Find the Jacobian at x or, where a slope is infinite, nearby. Return whether there is one."""
         if self.system.claim_jacobian(self.x):

@@ -13,6 +13,7 @@ cdef class Objective(DifferencedOperator):
     cdef Operator function, derivative, hessian
     cdef readonly long long nhev
     cdef readonly double uncertainty  # of the last gradient, where rounding limits its differences
+    cdef readonly object uncertainties  # the same for each component, or None
     cdef object kept
 
     # Set f, and g too where it comes at no cost.

@@ -3,18 +3,21 @@
 `nfev` counts values of f, `njev` gradients and `nhev` Hessians.
 """
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, fabs
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.functions.python_function cimport is_domain_error, read_values
 
-cdef double FIRST_STEP = 2.0 ** -11  # near the fifth root of the machine epsilon, as the fourth order wants
+# Near the fifth root of the machine epsilon, as the fourth order wants. With a power of two, the values of a
+# plain polynomial would look as if they had been rounded to single precision.
+cdef double FIRST_STEP = 4.9e-4
 
 # These were found by trial.
-cdef int STEP_REDUCTIONS = 8  # the last step is then near rounding
+cdef int STEP_REDUCTIONS = 12  # the last step is then near rounding, even for an unknown of size 1e-6
+cdef int STEP_GROWTHS = 3  # of a step that changes nothing; the last is as long as x
 cdef double STEP_CUT = 16  # from one attempt to the next
 cdef double AGREEMENT = 1e-3  # a step serves if the differences over one and two of it agree this well ...
 cdef double NOISE_MARGIN = 1e3  # ... or within this many times their rounding error
@@ -127,10 +130,12 @@ cdef class DifferencedObjective(Objective):
     """f alone. The gradient takes central differences of the fourth order: lower ones cannot reach 1e-8."""
 
     cdef double* moved
+    cdef double* noises
 
     def __init__(self, Py_ssize_t n, Operator function not None, Operator hessian):
         Objective.__init__(self, n, function, None, hessian)
-        self.moved = self.doubles(n)
+        self.moved, self.uncertainties, self.is_differenced = self.doubles(n), new_vector(n), True
+        self.noises = data(self.uncertainties, n)
 
     cdef bint evaluate(self, const double* x, double* F) except -1 nogil:
         cdef Py_ssize_t j
@@ -138,28 +143,57 @@ cdef class DifferencedObjective(Objective):
         self.uncertainty = 0
         vectors.copy(self.n, x, self.moved)
         vectors.fill(self.n, NAN, F)
+        self.read_floors()
         for j in range(self.n):
+            if self.clock is not None:
+                self.clock.poll()
             if not self.partial(j, &F[j]):
                 return False
+            self.uncertainty = max(self.uncertainty, self.noises[j])
         return vectors.all_finite(self.n, F)
 
     cdef bint partial(self, Py_ssize_t j, double* out) except -1 nogil:
-        """Difference one variable. The step shrinks while f is undefined or far from a parabola."""
+        """Difference one variable. The step shrinks while f is undefined or far from a parabola.
+
+        If it shrinks until f no longer changes, the trouble was noise, and the step that did best is kept.
+        """
         cdef double[4] f
-        cdef double near, far, bend, noise = 0, centre = self.moved[j]
-        cdef double step = FIRST_STEP * max(fabs(centre), 1.0)
+        cdef double slope, misfit, allowed, noise, least = INFINITY, centre = self.moved[j]
+        cdef double step = FIRST_STEP * self.size_of(self.moved, j)
         for _ in range(STEP_REDUCTIONS):
             step = (centre + step) - centre
-            if self.stencil(j, step, f):
-                near, far = (f[2] - f[1]) / (2 * step), (f[3] - f[0]) / (4 * step)
-                bend = ((f[3] - f[2]) + (f[0] - f[1])) / (3 * step)
-                noise = DBL_EPSILON / 2 * max(fabs(f[1]), fabs(f[2])) / step
-                out[0] = near + (near - far) / 3
-                if fabs(near - far) <= AGREEMENT * (fabs(near) + fabs(bend)) + NOISE_MARGIN * noise:
-                    break
+            if step > 0 and self.stencil(j, step, f):
+                if f[0] == f[1] or f[2] == f[3]:
+                    if least < INFINITY:
+                        break
+                    if f[0] == f[3]:
+                        return self.partial_on_plateau(j, step, f[0], out)
+                slope, misfit, allowed, noise = weigh(f, step)
+                if misfit <= allowed:
+                    out[0], self.noises[j] = slope, noise
+                    return True
+                if misfit < least:
+                    out[0], self.noises[j], least = slope, max(noise, misfit), misfit
             step /= STEP_CUT
-        self.uncertainty = max(self.uncertainty, noise)
-        return out[0] == out[0]
+        return least < INFINITY
+
+    cdef bint partial_on_plateau(self, Py_ssize_t j, double step, double level, double* out) except -1 nogil:
+        """Lengthen a step that has changed nothing. The slope is zero only if nothing lower shows."""
+        cdef double[4] f
+        cdef double _slope, misfit, _allowed, noise
+        out[0] = self.noises[j] = 0
+        for _ in range(STEP_GROWTHS):
+            step *= STEP_CUT
+            if not self.stencil(j, step, f):
+                break
+            if f[0] == f[1] == f[2] == f[3]:
+                continue
+            _slope, misfit, _allowed, noise = weigh(f, step)
+            if min(f[0], f[1], f[2], f[3]) < level:
+                out[0], self.noises[j] = (f[3] - f[0]) / (4 * step), max(noise, misfit)
+                break
+            self.noises[j] = noise
+        return True
 
     cdef bint stencil(self, Py_ssize_t j, double step, double* f) except -1 nogil:
         """Evaluate f with variable j moved by -2, -1, 1 and 2 steps, and return whether all are defined."""
@@ -172,3 +206,13 @@ cdef class DifferencedObjective(Objective):
                 defined = self.sample(self.moved, &f[k], NULL) != NOTHING
         self.moved[j] = centre
         return defined
+
+
+cdef (double, double, double, double) weigh(const double* f, double step) noexcept nogil:
+    """Return the slope of a stencil, the misfit of its two differences, what is allowed, and the noise."""
+    cdef double near = (f[2] - f[1]) / (2 * step), far = (f[3] - f[0]) / (4 * step)
+    cdef double bend = ((f[3] - f[2]) + (f[0] - f[1])) / (3 * step), size = max(fabs(f[1]), fabs(f[2])) / step
+    cdef bint is_single = <float>f[0] == f[0] and <float>f[1] == f[1] and <float>f[2] == f[2]
+    cdef double noise = (FLT_EPSILON if is_single else DBL_EPSILON) / 2 * size
+    cdef double allowed = AGREEMENT * (fabs(near) + fabs(bend)) + NOISE_MARGIN * noise
+    return near + (near - far) / 3, fabs(near - far), allowed, noise

@@ -39,6 +39,7 @@ cdef class PseudoGradient(Operator):
         cdef Operator cost, gradient
         self.n = self.m = n
         self.name, self.calls_python, self.J = "the players' gradients", True, Matrix()
+        self.is_differenced = None in gradients
         self.costs, self.gradients = list(costs), list(gradients)
         self.starts, self.known = self.ints(len(sizes) + 1), self.ints(len(sizes))
         for k, (cost, gradient, size) in enumerate(zip(costs, gradients, sizes, strict=True)):
@@ -94,6 +95,8 @@ cdef class PseudoGradient(Operator):
         self.nfev += 1
         with gil:
             for player in range(len(self.costs)):
+                if self.clock is not None:
+                    self.clock.poll()
                 if not self.differentiate(player, x, F + self.starts[player]):
                     vectors.fill(self.n - self.starts[player], NAN, F + self.starts[player])
                     return False
@@ -121,7 +124,11 @@ cdef class PseudoGradient(Operator):
         cdef Py_ssize_t j, player, n = self.n
         cdef double ahead, behind, step
         cdef int defined = 1
+        cdef const double* floors = NULL
         self.njev += 1
+        if self.typical is not None:
+            with gil:
+                floors = data(self.typical, n)
         if F == NULL:
             if not self.evaluate(x, self.fresh_F):
                 return False
@@ -130,11 +137,13 @@ cdef class PseudoGradient(Operator):
             self.J.reserve(DENSE, n, n, n * n)
         for j in range(n):
             ahead, behind = self.upper[j] - x[j], x[j] - self.lower[j]
-            step = min(CURVATURE_STEP * max(fabs(x[j]), 1.0), max(ahead, behind) / 4)
+            step = min(CURVATURE_STEP * max(fabs(x[j]), floors[j] if floors != NULL else 1), max(ahead, behind) / 4)
             self.steps[j] = step if ahead >= behind else -step
             self.move[j] = x[j] - self.last_x[j]
         with gil:
             for player in range(len(self.costs)):
+                if self.clock is not None:
+                    self.clock.poll()
                 if self.gradients[player] is not None:
                     defined &= self.copy_rows(player, x, F)
                 elif not (self.known[player] and self.predicts_change(player, F)):
@@ -146,6 +155,7 @@ cdef class PseudoGradient(Operator):
 
     cdef bint copy_rows(self, Py_ssize_t player, const double* x, const double* F) except -1:
         cdef Operator gradient = self.gradients[player]
+        gradient.typical = self.typical
         if not gradient.linearize(x, F + self.starts[player]):
             return False
         gradient.J.get_dense(self.J.values + self.starts[player] * self.n)

@@ -1,3 +1,3 @@
 """Where stored pickles look for `Colouring`."""
 
-from pyqvi._core.functions.differences import Colouring as Colouring
+from pyqvi._core.functions.colouring import Colouring as Colouring

@@ -1,9 +1,12 @@
 """What a solve says: the log, and why it failed."""
 
+from math import ceil, log10
+
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
+from pyqvi._engine.verdict import ROUNDED, Verified
 from pyqvi._support.aliases import Vector
 from pyqvi.problems.base import Problem
 from pyqvi.result import State, Status
@@ -26,6 +29,7 @@ _WORDS = {
 }
 # A residual within this factor of what one rounding of x does to it cannot be told from noise.
 _NOISE_MARGIN = 30
+_RTOL_MARGIN = 10  # another solve may end with other rounding errors
 
 
 def failure_message(
@@ -53,6 +57,36 @@ def failure_message(
                 "raise tol, or rescale the problem."
             )
     return f"{headline} The largest error, {sizes[worst]:.2e}, is in {problem._label(worst)}. {remedy}"
+
+
+def almost_message(problem: Problem, seen: Verified, error: float, tol: float) -> str:
+    """Say that an answer is right to rounding, and which rtol accepts it."""
+    worst = problem._label(int(abs(seen.errors).argmax()))
+    rtol = 10.0 ** ceil(log10(max(_RTOL_MARGIN * error, ROUNDED)))
+    return (
+        f"Almost solved: x is right to rounding. The error in {worst} is {seen.residual:.2e}, and "
+        f"tol = {tol:.1e} is below what rounding allows there. Pass rtol={rtol:.0e} to accept it, or raise tol."
+    )
+
+
+def refuted_message(problem: Problem, operator: Operator, seen: Verified, status: Status) -> str:
+    """Say that a residual is small only because of the units."""
+    with np.errstate(all="ignore"):
+        errors = problem._relative_errors(operator, seen.point, seen.fun, 0)
+    worst = int(errors.argmax())
+    remedy = "Give x_scale, check that the problem fixes the scale of x, or try another start."
+    return (
+        f"{_WORDS[status][0]}: the residual is within tol, but only because the terms are tiny. The error in "
+        f"{problem._label(worst)} is {errors[worst]:.1e} of its own terms. "
+        f"{remedy if status is Status.STALLED else _WORDS[status][1]}"
+    )
+
+
+def is_noise(problem: Problem, operator: Operator, seen: Verified) -> bool:
+    """Return whether the residual cannot be told from what rounding x does to it."""
+    return (
+        seen.residual <= _NOISE_MARGIN * _rounding_noise(problem, operator, seen.point, seen.errors) < np.inf
+    )
 
 
 def _rounding_noise(problem: Problem, operator: Operator, point: Vector, errors: Vector) -> float:

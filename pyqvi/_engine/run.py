@@ -2,24 +2,34 @@
 
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import Outcome, Progress, Stepper
-from pyqvi._core.functions.differences import DifferencedOperator
+from pyqvi._core.base.units import relative_goal
 from pyqvi._core.functions.operator import Operator
-from pyqvi._engine.messages import failure_message
+from pyqvi._engine.messages import almost_message, failure_message, is_noise, refuted_message
 from pyqvi._engine.user_algebra import UserAlgebra
+from pyqvi._engine.verdict import REFUTED, ROUNDED, Verdict, Verified, has_run_off, judge, verify
 from pyqvi._support.aliases import Vector
 from pyqvi.problems.base import Problem
 from pyqvi.result import Result, State, Status
 
 UNLIMITED = sys.maxsize
 NO_ERROR_LEFT = "the method sees no error left to remove"
+ROUNDING_IS_LEFT = "only rounding errors are left"
+_WITHIN_TOL = "Solved: the residual is within the tolerance."
 _TIGHTENING = (
     10  # of a stepper's tolerance, each time that it converges by a kinder measure than the problem's
 )
+_WITHIN_REACH = 100  # times the tolerance; other rounding errors may meet it, so other methods get a try ...
+_PATIENCE = 300  # ... up to this iteration
+_NOISY = 1e-6  # a relative error up to this is rounding too, if the residual is as noisy as it is large
+_NEARLY_DONE = 1e-9  # of the first residual; a larger one is not worth a look for rounding errors
 # Looking these up on their enums would show in the time of a tiny solve.
 _CONVERGED, _SOLVED = int(Outcome.CONVERGED), Status.SOLVED
 _FAILURES: dict[int, Status] = {
@@ -28,17 +38,6 @@ _FAILURES: dict[int, Status] = {
     Outcome.UNDEFINED: Status.EVALUATION_ERROR,
 }
 _PROOFS: dict[int, Status] = {Outcome.INFEASIBLE: Status.INFEASIBLE, Outcome.UNBOUNDED: Status.UNBOUNDED}
-
-
-class Verified(NamedTuple):
-    """The best point, as the user's own functions judge it."""
-
-    improvements: int  # of the best point, when it was judged
-    point: Vector
-    fun: Any
-    errors: Vector
-    multipliers: Vector | None
-    residual: float
 
 
 def tighten(stepper: Stepper) -> bool:
@@ -62,6 +61,12 @@ class Run:
         True once the problem is solved, a limit is reached, or it is clear that no other method can help.
     status, reason
         Why the last stepper ended, or None before the first. `reason` is a clause for the message.
+    rtol
+        The relative error that the user accepts in place of `tol`, or None.
+    x_scale
+        The user's typical sizes of the unknowns, or None.
+    is_strict
+        Whether a success must also hold in any units, as under ``"auto"``. `is_settled` says that it does.
     certificate
         The proof behind ``Status.INFEASIBLE``.
     findings
@@ -70,14 +75,19 @@ class Run:
         The user's linear solver or preconditioner, if there is one. `system_for` hands it to the core.
     """
 
-    is_over = False
+    is_over = is_strict = is_settled = False
+    rtol: float | None = None
+    x_scale: Vector | None = None
     status: Status | None = None
     reason = ""
     method = ""
     certificate: Vector | None = None
     findings: Any = None
     algebra: UserAlgebra | None = None
-    _verified: Verified | None = None
+    # What is known of the best point, since it last improved.
+    _improvements = -1
+    _verified: Verified
+    _verdict: Verdict | None = None
 
     def __init__(
         self,
@@ -91,13 +101,13 @@ class Run:
     ) -> None:
         self.problem, self.x0, self.operator = problem, x0, operator
         self.tol, self.maxiter, self.watcher = tol, maxiter, watcher
-        self.progress = Progress(time_limit)
-        if isinstance(operator, DifferencedOperator):
-            operator.clock = self.progress
+        self.progress = operator.clock = Progress(time_limit)
 
     def nested(self, problem: Problem, x0: Vector, tol: float, maxiter: int = UNLIMITED) -> "Run":
         """Return a silent run for a subproblem. If time runs out in it, this run ends too."""
-        return Run(problem, x0, problem._operator(len(x0)), tol, maxiter, self.progress.time_left)
+        inner = Run(problem, x0, problem._operator(len(x0)), tol, maxiter)
+        inner.progress.follow(self.progress)
+        return inner
 
     @property
     def best(self) -> Vector:
@@ -126,7 +136,7 @@ class Run:
                 residual = self._verify().residual
                 progress.correct(residual)
                 if residual <= self.tol:
-                    self.status, self.is_over = _SOLVED, True
+                    self.status, self.is_over, self.is_settled = _SOLVED, True, stepper.is_settled
                     return outcome
             if outcome in _FAILURES:
                 self.give_up(_FAILURES[outcome], stepper.reason)
@@ -142,11 +152,56 @@ class Run:
                 self.give_up(Status.STALLED, "progress was too slow")
             else:
                 continue
+            if self.is_strict and not self.is_over and outcome != Outcome.PAUSED:
+                self.end_if_rounded()
             return outcome
 
     def is_within(self, tol: float) -> bool:
         """Return whether the best point's verified residual is at most `tol`."""
         return self.progress.best_score <= tol and self._verify().residual <= tol
+
+    def verdict(self) -> Verdict:
+        """Judge the best point in any units. If it is better with exact zeros, it becomes that."""
+        seen = self._verify()
+        if self._verdict is None:
+            goal = relative_goal(self.tol) if seen.residual <= self.tol else ROUNDED
+            verdict = judge(self.problem, self.operator, self.x0, seen, self.tol, goal)
+            if verdict.verified is not seen:
+                self.adopt(verdict)
+            self._verdict = verdict
+        return self._verdict
+
+    def adopt(self, verdict: Verdict) -> None:
+        """Make a point that has been judged the best one."""
+        self.progress.adopt(verdict.verified.point, verdict.verified.residual)
+        self._improvements, self._verified, self._verdict = (
+            self.progress.improvements,
+            verdict.verified,
+            verdict,
+        )
+
+    def needs_no_more(self, verdict: Verdict) -> bool:
+        """Return whether `rtol` accepts a point, or only rounding errors keep it from being a solution."""
+        seen, error, _ = verdict
+        if not error <= max(_NOISY, self.rtol or 0):
+            return False
+        if has_run_off(self.problem, self.operator, self.x0, seen.point[: len(self.x0)]):
+            return False
+        return error <= max(ROUNDED, self.rtol or 0) or is_noise(self.problem, self.operator, seen)
+
+    def end_if_rounded(self) -> None:
+        """End the solve if `rtol` accepts the best point, or if only rounding keeps it far above `tol`."""
+        with np.errstate(all="ignore"):
+            residual = self._verify().residual
+            reach = _WITHIN_REACH if self.progress.nit < _PATIENCE else 1
+            is_hopeless = reach * self.tol < residual <= _NEARLY_DONE * self._first_size
+            if (is_hopeless or (self.rtol and residual > self.tol)) and self.needs_no_more(self.verdict()):
+                self.end(Status.STALLED, ROUNDING_IS_LEFT)
+
+    @cached_property
+    def _first_size(self) -> float:
+        """The size of the residual at the start, or of F there if a near bound hides that."""
+        return max(self.progress.history()[0], max_norm(self.operator(self.problem._admissible(self.x0))))
 
     def give_up(self, status: Status, reason: str) -> None:
         """Note why one method has failed. Another may try."""
@@ -158,20 +213,18 @@ class Run:
 
     def result(self) -> Result:
         """Return the result at the best point, judged by the user's own functions."""
-        if isinstance(self.operator, DifferencedOperator):
-            self.operator.clock = None
-        _, point, fun, errors, multipliers, residual = self._verify()
-        progress, operator, n = self.progress, self.operator, len(self.x0)
-        success = residual <= self.tol
-        if success:
-            status, message = _SOLVED, "Solved: the residual is within the tolerance."
+        self.operator.clock = None
+        if self._verify().residual <= self.tol and (self.is_settled or not self.is_strict):
+            status, message = _SOLVED, _WITHIN_TOL
         else:
-            status = self.status or Status.STALLED
-            message = failure_message(self.problem, operator, point, errors, status, self.reason, self.tol)
+            with np.errstate(all="ignore"):
+                status, message = self._conclude()
+        point, fun, errors, multipliers, residual = self._verified
+        progress, operator, n = self.progress, self.operator, len(self.x0)
         result = Result(
             point if len(point) == n else point[:n].copy(),
             fun,
-            success,
+            status is _SOLVED,
             status,
             message,
             residual,
@@ -185,15 +238,42 @@ class Run:
         )
         return self.problem._report(result, errors, operator)
 
+    def _conclude(self) -> tuple[Status, str]:
+        """Return the status and the message, where the residual alone does not decide them."""
+        problem, operator, status = self.problem, self.operator, self.status or Status.STALLED
+        is_stalled = status in (_SOLVED, Status.STALLED)
+        if self._verified.residual <= self.tol or self.rtol is not None or is_stalled:
+            seen, error, lenient_error = verdict = self.verdict()
+            if seen.residual <= self.tol:
+                has_faded = (
+                    problem._may_fade and seen.residual <= relative_goal(0) * self.progress.history()[0]
+                )
+                # A solve that was cut short has had no chance to mend a doubtful point.
+                is_unrefuted = is_stalled and (lenient_error <= REFUTED or has_faded)
+                if (
+                    is_unrefuted
+                    or error <= max(relative_goal(self.tol), self.rtol or 0)
+                    or not self.is_strict
+                ):
+                    return _SOLVED, _WITHIN_TOL
+                status = Status.STALLED if is_stalled else status
+                return status, refuted_message(problem, operator, seen, status)
+            if self.needs_no_more(verdict):
+                if self.rtol is not None and error <= self.rtol:
+                    return _SOLVED, f"Solved: the relative residual, {error:.1e}, is within rtol."
+                if is_stalled:
+                    return Status.ALMOST_SOLVED, almost_message(problem, seen, error, self.tol)
+        seen, status = self._verified, Status.STALLED if is_stalled else status
+        return status, failure_message(
+            problem, operator, seen.point, seen.errors, status, self.reason, self.tol
+        )
+
     def _verify(self) -> Verified:
         """Assess the best point, unless that has been done since it last changed."""
-        verified, improvements = self._verified, self.progress.improvements
-        if verified is None or verified.improvements != improvements:
-            point = self.best
-            fun, errors, multipliers = self.problem._assess(self.operator, point)
-            fields = improvements, point, fun, errors, multipliers, max_norm(errors)
-            verified = self._verified = tuple.__new__(Verified, fields)  # in half the time of Verified(...)
-        return verified
+        if self._improvements != self.progress.improvements:
+            self._verified, self._verdict = verify(self.problem, self.operator, self.best), None
+            self._improvements = self.progress.improvements
+        return self._verified
 
     def _state(self, stepper: Stepper, method: str) -> State:
         return State(stepper.point[: len(self.x0)], self.progress.nit, stepper.residual, method)

@@ -9,3 +9,4 @@ Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 # An array, any SciPy sparse matrix or array, or a LinearOperator.
 MatrixLike: TypeAlias = Any
+Bounds: TypeAlias = tuple[Vector, Vector]

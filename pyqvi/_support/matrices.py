@@ -145,3 +145,10 @@ def _action(A: MatrixLike) -> MatrixLike:
     from scipy.sparse.linalg import aslinearoperator
 
     return aslinearoperator(A)
+
+
+def scaled(rows: Vector, A: MatrixLike, columns: Vector) -> MatrixLike:
+    """Return diag(rows) @ A @ diag(columns)."""
+    if is_dense(A):
+        return rows[:, None] * A * columns
+    return product(product(diagonal(rows, len(rows)), A), diagonal(columns, len(columns)))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.matrix import Matrix
-from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.colouring import Colouring
 from pyqvi._core.functions.operator import Operator
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Indices, Vector

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from pyqvi import driver
-from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.colouring import Colouring
 from pyqvi._function import AffineMap, Function, sparsity_pattern
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.checks import check_callable

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi.problems._relative import errors_on_box
 from pyqvi.sets._rows import Description, Undefined
 
 _NEAR = 1e-5  # the slack, relative to x, up to which a constraint counts as active at the start
@@ -79,6 +81,14 @@ class KKTSystem:
     def errors(self, point: Vector) -> Vector:
         """Return the vector whose maximum norm is the residual."""
         return box_errors(point, self.values(point), self.lower, self.upper)
+
+    def relative_errors(self, point: Vector, goal: float, least: Vector | None, noise: Any = 0) -> Vector:
+        """Return the errors that no choice of units changes. Values within `noise` count as zero."""
+        size = len(self.lower)
+        operator, values = CallbackOperator(self.values, None, (), size, size), self.values(point)
+        values[: self.n] *= abs(values[: self.n]) > noise
+        least = None if least is None else np.append(least, np.zeros(size))[:size]
+        return errors_on_box(operator, point, values, (self.lower, self.upper), goal, least)
 
     def jacobian(self, point: Vector) -> MatrixLike:
         n, x = self.n, point[: self.n]

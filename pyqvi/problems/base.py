@@ -28,6 +28,7 @@ class Problem:
 
     size: int | None = None
     names: tuple[str, ...] | None = None
+    _may_fade = False  # whether a residual that fades out as x grows counts as solved
 
     def _point(self, x: ArrayLike, name: str) -> Vector:
         """Return a checked copy of an argument that holds a value for each unknown."""
@@ -48,6 +49,16 @@ class Problem:
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
         """Evaluate the user's own functions at a point: the unknowns, then multipliers if it has any."""
         raise NotImplementedError
+
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        """Return errors that no choice of units changes, given the value that `_assess` has found.
+
+        They may be overrated as long as they meet `goal`. Each entry of the point counts as at least as large
+        as that of `least`. This default suits a residual that is relative already.
+        """
+        return np.abs(self._assess(operator, point)[1])
 
     def _admissible(self, point: Vector) -> Vector:
         """Return a point near this one at which the user's functions may be called."""

@@ -12,6 +12,7 @@ from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._function import Function
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi.problems._relative import errors_on_box
 from pyqvi.problems.base import Assessment, Problem
 
 
@@ -54,6 +55,11 @@ class BoxProblem(Problem):
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
         F = operator(point)
         return F, box_errors(point, F, *self._bounds(len(point))), None
+
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        return errors_on_box(operator, point, fun, self._bounds(len(point)), goal, least)
 
 
 class LCP(BoxProblem):

@@ -10,8 +10,11 @@ from pyqvi._core.functions.operator import Operator
 from pyqvi._core.minimization.objective import DifferencedObjective, Objective, PairedObjective
 from pyqvi._function import Function
 from pyqvi._support.aliases import Vector
+from pyqvi.problems._relative import errors_on_box, unbounded
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
+
+_NOISE_MARGIN = 4  # a differenced slope within this many times its estimated noise may be nothing else
 
 
 @dataclass(eq=False, repr=False)
@@ -60,6 +63,8 @@ class Minimization(Problem):
     (array([1., 2.]), 3.0)
     """
 
+    _may_fade = True  # f is then as near to its infimum as the gradient can tell
+
     def __init__(
         self,
         f: Callable[..., Any],
@@ -92,11 +97,28 @@ class Minimization(Problem):
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
         assert isinstance(operator, Objective)
         f, gradient, uncertainty = operator.assess(point)
-        return (f, gradient), np.maximum(np.abs(gradient), uncertainty) if uncertainty else gradient, None
+        noise = None if operator.uncertainties is None else operator.uncertainties.copy()
+        return (
+            (f, gradient, noise),
+            np.maximum(np.abs(gradient), uncertainty) if uncertainty else gradient,
+            None,
+        )
+
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        _, gradient, noise = fun
+        if noise is not None:
+            # Where noise hides the gradient, x can be known only as well as its typical size allows.
+            typical = 1 if operator.typical is None else operator.typical
+            hidden = abs(gradient) <= _NOISE_MARGIN * noise
+            least = np.maximum(0 if least is None else least, hidden * typical, dtype=float)
+            gradient = np.where(hidden, noise, gradient)
+        return errors_on_box(operator, point, gradient, unbounded(len(point)), goal, least)
 
     def _label(self, index: int) -> str:
         return f"component {index}{f' ({self.names[index]!r})' if self.names else ''} of the gradient"
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
-        result.fun, gradient = result.fun
+        result.fun, gradient, _ = result.fun
         return MinimizationResult(**vars(result), jac=gradient, nhev=cast(Objective, operator).nhev)

@@ -1,6 +1,7 @@
 """Variational and quasi-variational inequalities."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from math import inf, nan
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import clipped, max_norm
+from pyqvi._core.base.units import relative_errors
 from pyqvi._core.functions.operator import Operator
 from pyqvi._function import Function
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems._relative import errors_by_projection, probed_errors
 from pyqvi.problems._set_faults import allow_for_rounding, jump_target, set_fault
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result, Status
@@ -81,11 +84,35 @@ class QVI(Problem):
             errors = max(errors, projector.errors(target, operator(target)), key=max_norm)
         return F, errors if self.C._is_box and not self.C._moves else allow_for_rounding(x, errors), None
 
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        C, x = self.C, point[: operator.n]
+        least = None if least is None else least[: len(x)]
+        try:
+            if not C._projects:
+                system, point = self._conditions(operator, x, point)
+                return system.relative_errors(point, goal, least)
+            if C._is_box:
+                box = C._box(x)
+
+                def errors_by(terms: Vector, sizes: Vector) -> Vector:
+                    return relative_errors(x, fun, terms, sizes, *box)
+            else:
+                errors_by = partial(errors_by_projection, C._projector(len(x)), x, fun)
+        except Undefined:
+            return np.full(len(x), inf)
+        return probed_errors(operator, x, fun, C._bounds(len(x)), errors_by, goal, least)
+
+    def _conditions(self, operator: Operator, x: Vector, point: Vector) -> tuple[KKTSystem, Vector]:
+        """Return the KKT system, and x with the point's multipliers or else with fitted ones."""
+        system = KKTSystem(operator, self.C._describe(x))
+        given = len(point) == len(system.lower)
+        return system, system.point(x, system.multipliers(point)) if given else system.start(x)
+
     def _assess_conditions(self, operator: Operator, x: Vector, point: Vector) -> Assessment:
         try:
-            system = KKTSystem(operator, self.C._describe(x))
-            given = len(point) == len(system.lower)
-            point = system.point(x, system.multipliers(point)) if given else system.start(x)
+            system, point = self._conditions(operator, x, point)
             errors = allow_for_rounding(x, system.errors(point))
             return system.parts(x)[0], errors, system.multipliers(point)
         except Undefined:

@@ -9,6 +9,7 @@ from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._function import Function
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi.problems._relative import probed_errors, unbounded
 from pyqvi.problems.base import Assessment, Problem
 
 
@@ -71,6 +72,17 @@ class VerticalNCP(Problem):
         values = operator(point[: operator.n]).reshape(len(self.functions), operator.n)
         return values, values.min(axis=0) + 0 * values.max(axis=0), None
 
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        x, values = point[: operator.n], fun.ravel()
+
+        def errors_by(terms: Vector, sizes: Vector) -> Vector:
+            return abs((values / np.where(terms > 0, terms, 1)).reshape(fun.shape).min(axis=0))
+
+        least = None if least is None else least[: len(x)]
+        return probed_errors(operator, x, values, unbounded(len(x)), errors_by, goal, least)
+
 
 class Stack(CallbackOperator):
     """The values of several operators, one after another."""
@@ -84,6 +96,8 @@ class Stack(CallbackOperator):
         before = [part.nfev for part in self.parts]
         blocks = []
         for part in self.parts:
+            part.typical, part.clock = self.typical, self.clock
+            part.seeks_pattern |= self.seeks_pattern and self.njev == 0
             J = part.jacobian(x)
             blocks.append(J.copy() if isinstance(J, np.ndarray) else J)  # the parts may share a buffer
         self.njev += 1

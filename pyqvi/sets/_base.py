@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_real, as_vector
 from pyqvi._core.variational.projectors import Projector
-from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.sets._rows import Bounds, Description, Undefined
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi.sets._rows import Description, Undefined
 
 
 class Set:

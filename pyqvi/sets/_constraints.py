@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_real
 from pyqvi._function import AffineMap
-from pyqvi._support.aliases import Vector
+from pyqvi._support.aliases import Bounds, Vector
 from pyqvi.sets._base import Set, spread
 from pyqvi.sets._function_rows import Constraint
-from pyqvi.sets._rows import Bounds, Description
+from pyqvi.sets._rows import Description
 from pyqvi.sets._simple import Box
 
 _AT_MOST_ZERO, _ZERO = (-inf, 0.0), (0.0, 0.0)

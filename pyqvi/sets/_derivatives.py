@@ -8,16 +8,18 @@ import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.matrix import Matrix
-from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.base.stepper import Clock
+from pyqvi._core.functions.colouring import Colouring
 from pyqvi._core.functions.fourth_order import accurate_jacobian
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._function import Function
 from pyqvi._support import matrices as _matrices
-from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.sets._rows import Bounds, Undefined
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi.sets._rows import Undefined
 
-_PROBE_STEP = 1e-5
+_PROBE_STEP = 1e-5  # relative to x, which counts as of size 1 ...
+_TINY = 1e-6  # ... between this and its inverse
 _ROUNDING = 1e-11  # a relative change below this, over the probe, is noise
 _MISFIT = 1e-3  # how far a guessed Jacobian may miss the probe
 _FINE_MISFIT = 1e-9  # the same for differences of the fourth order
@@ -69,17 +71,22 @@ def guess_jacobian(
     result is an array, or a LinearOperator if it is large.
     """
     n, m = len(x), len(value)
-    probe = _PROBE_STEP * np.maximum(abs(x), 1) * np.random.default_rng(0).uniform(0.5, 1, n)
+    size = max_norm(x)
+    typical = np.full(n, 1.0 if size == 0 or _TINY < size < 1 / _TINY else size)
+    probe = _PROBE_STEP * np.maximum(abs(x), typical) * np.random.default_rng(0).uniform(0.5, 1, n)
     probe = (
         np.clip(x + np.where(bounds[1] - x >= np.minimum(probe, x - bounds[0]), probe, -probe), *bounds) - x
     )
     plain = CallbackOperator(function, None, (), n, m, bounds, None, name)
+    plain.typical = typical
     change = plain(x + probe) - value
     if (abs(change) <= _ROUNDING * abs(value)).all():
         return None
     for pattern in chain(patterns, _stencils(plain, x, value, probe)) if n > _FEW_COLUMNS else ():
         colouring = Colouring(Matrix(_matrices.sparse(pattern)))
-        J = CallbackOperator(function, None, (), n, m, bounds, colouring, name).jacobian(x, value)
+        coloured = CallbackOperator(function, None, (), n, m, bounds, colouring, name)
+        coloured.typical = typical
+        J = coloured.jacobian(x, value)
         if J is not None and max_norm(J @ probe - change) <= _MISFIT * max_norm(change):
             return _matrices.compact(J)
     return defined(plain.jacobian(x, value), name)
@@ -109,12 +116,13 @@ class AccurateDifferences:
     def __init__(self, bounds: Bounds) -> None:
         self.bounds = bounds
         self.pattern: MatrixLike = None
+        self.clock: Clock | None = None
 
     def __call__(self, function: Operator, x: Vector) -> MatrixLike:
         J = None if self.pattern is None else self._coloured(function, x)
         if J is not None:
             return J
-        J = accurate_jacobian(function, x, self.bounds)
+        J = accurate_jacobian(function, x, self.bounds, self.clock)
         if J is None or len(x) <= _matrices.SMALL or (J != 0).sum(axis=1).max(initial=0) > _SHORT:
             return J
         J = _matrices.sparse(J)

@@ -12,11 +12,11 @@ from pyqvi._core.base.stepper import Clock, OutOfTime
 from pyqvi._core.functions.operator import Operator
 from pyqvi._function import AffineMap, Function
 from pyqvi._support import matrices as _matrices
-from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_callable, check_dense_size
 from pyqvi.sets import _derivatives
 from pyqvi.sets._derivatives import defined, guess_jacobian, has_jacobian
-from pyqvi.sets._rows import Bounds, Rows
+from pyqvi.sets._rows import Rows
 
 _NOISE = 1e-4  # in differences of differences, relative to the largest
 
@@ -141,3 +141,5 @@ class _FunctionRows(Rows):
 
     def watch(self, clock: Clock) -> None:
         self.clock = clock
+        if not self.exact:
+            self.differences.clock = clock

@@ -13,12 +13,12 @@ from pyqvi._core.base.arrays import as_bounds
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.variational.projectors import BoxProjector, Projector, TranslatedProjector
 from pyqvi._function import AffineMap, Function
-from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.matrices import add, diagonal, product, selection
 from pyqvi.sets._base import MovingSet, Set, spread
 from pyqvi.sets._constraints import as_fixed_set
 from pyqvi.sets._derivatives import Displacement
-from pyqvi.sets._rows import Bounds, Description, LinearRows, Rows, Undefined
+from pyqvi.sets._rows import Description, LinearRows, Rows, Undefined
 from pyqvi.sets._simple import Box
 
 

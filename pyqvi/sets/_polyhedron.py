@@ -9,10 +9,10 @@ from pyqvi._core.base.arrays import as_bounds, as_vector
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.variational.polyhedron import PolyhedronProjector
 from pyqvi._support import matrices as _matrices
-from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_dense_size
 from pyqvi.sets._base import FixedSet
-from pyqvi.sets._rows import Bounds, Description, LinearRows
+from pyqvi.sets._rows import Description, LinearRows
 
 # The projection keeps the active normals in an array. Where that could outgrow this many entries, and the
 # data themselves, solves use the sparse KKT system instead.

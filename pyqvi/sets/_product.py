@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pyqvi._core.variational.projectors import ProductProjector, Projector
-from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_count
 from pyqvi._support.matrices import assemble
 from pyqvi.sets._base import FixedSet, Set
 from pyqvi.sets._constraints import as_fixed_set
-from pyqvi.sets._rows import Bounds, Description, EmbeddedRows
+from pyqvi.sets._rows import Description, EmbeddedRows
 
 
 class Product(FixedSet):

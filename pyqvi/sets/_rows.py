@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import TypeAlias
 
 import numpy as np
 
 from pyqvi._core.base.stepper import Clock
 from pyqvi._support import matrices as _matrices
-from pyqvi._support.aliases import MatrixLike, Vector
-
-Bounds: TypeAlias = tuple[Vector, Vector]
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 
 
 class Undefined(ArithmeticError):

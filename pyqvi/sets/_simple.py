@@ -11,12 +11,12 @@ from pyqvi._core.base.arrays import as_bounds, as_vector
 from pyqvi._core.variational import projectors
 from pyqvi._core.variational.projectors import Projector
 from pyqvi._function import Function
-from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_number
 from pyqvi._support.matrices import diagonal, low_rank_update
 from pyqvi.sets._base import FixedSet, spread
 from pyqvi.sets._derivatives import defined
-from pyqvi.sets._rows import BallRows, Bounds, Description, LinearRows
+from pyqvi.sets._rows import BallRows, Description, LinearRows
 
 
 def _number(name: str, value: Any) -> float:

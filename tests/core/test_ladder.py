@@ -154,7 +154,7 @@ def test_a_dense_nonlinear_problem_needs_few_jacobians_whatever_its_row_scales()
 
 def test_a_tolerance_below_rounding_ends_a_large_solve_early():
     result = solve(tent(40), tol=1e-16)
-    assert result.status is Status.STALLED and "rounding" in result.message
+    assert result.status is Status.ALMOST_SOLVED and "rounding" in result.message
     assert result.nit < 40 and result.residual < 1e-10
 
 

@@ -185,7 +185,7 @@ def test_a_wrong_gradient_is_named(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_tolerance_below_rounding_is_not_blamed_on_the_gradient(method, bowl):
     result = solve(Minimization(bowl.f, grad=bowl.grad), bowl.x0, method=method, tol=1e-30)
-    assert result.status is Status.STALLED
+    assert result.status is Status.ALMOST_SOLVED
     assert result.residual < 1e-11  # where it stalls depends on the BLAS
     assert "below what rounding allows" in result.message
     assert "wrong" not in result.message

@@ -1,7 +1,7 @@
 from typing import Any
 
 from pyqvi._core.base.matrix import Matrix
-from pyqvi._core.functions.differences import Colouring
+from pyqvi._core.functions.colouring import Colouring
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support.aliases import Vector
 

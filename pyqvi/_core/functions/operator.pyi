@@ -1,4 +1,5 @@
 from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import Clock
 from pyqvi._support.aliases import MatrixLike, Vector
 
 class Operator:
@@ -10,6 +11,10 @@ class Operator:
     affine: bool
     calls_python: bool
     jacobian_is_costly: bool
+    is_differenced: bool
+    seeks_pattern: bool
+    clock: Clock | None
+    typical: Vector | None
     name: str
     error: str | None
     def __call__(self, x: Vector) -> Vector: ...

@@ -2,7 +2,8 @@ from collections.abc import Callable
 from typing import Any
 
 from pyqvi._core.base.matrix import Matrix
-from pyqvi._core.functions.differences import Colouring, DifferencedOperator
+from pyqvi._core.functions.colouring import Colouring
+from pyqvi._core.functions.differences import DifferencedOperator
 from pyqvi._support.aliases import Vector
 
 class CallbackOperator(DifferencedOperator):
@@ -18,3 +19,5 @@ class CallbackOperator(DifferencedOperator):
         name: str = "F",
         jac_name: str = "jac",
     ) -> None: ...
+
+class WrongLength(ValueError): ...

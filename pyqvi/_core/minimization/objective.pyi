@@ -7,6 +7,7 @@ from pyqvi._support.aliases import Vector
 
 class Objective(DifferencedOperator):
     nhev: int
+    uncertainties: Vector | None
     uncertainty: float
     def __init__(
         self, n: int, function: Operator, derivative: Operator, hessian: Operator | None

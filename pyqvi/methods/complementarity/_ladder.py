@@ -16,7 +16,7 @@ from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._core.mcp.interior_point import InteriorPointStepper
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
 from pyqvi._core.sparse.analysis import Analysis
-from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._engine.run import ROUNDING_IS_LEFT, UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
 from pyqvi.methods.complementarity._start_and_scales import (
@@ -28,8 +28,6 @@ from pyqvi.methods.complementarity._start_and_scales import (
 )
 from pyqvi.methods.complementarity.lemke import keep_certificate, seek_proof
 from pyqvi.result import Status
-
-_ROUNDING_IS_LEFT = "only rounding errors are left"
 
 # Sizes, in unknowns. These and all below were found by trial.
 _FIRST_ORDER_FROM = 64  # below this a Newton step costs no more than a few evaluations of F
@@ -138,7 +136,7 @@ class Ladder:
                 stepper.residual <= _WITHIN_REACH * self.run.tol and not is_cautious
             )
             if stepper.is_at_floor and not (self.is_over or self.is_small() or may_gain):
-                self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
+                self.run.end(Status.STALLED, ROUNDING_IS_LEFT)
             if self.is_over:
                 return
             del stepper  # before the next one takes as much memory
@@ -269,7 +267,7 @@ class Ladder:
         elif not self.is_small():
             best = self._best(clipped(self.start, *self.system.bounds))
             if is_at_rounding_floor(self.system, best, self.clock.history()[0]):
-                self.run.end(Status.STALLED, _ROUNDING_IS_LEFT)
+                self.run.end(Status.STALLED, ROUNDING_IS_LEFT)
 
     def _best(self, otherwise: Vector) -> Vector:
         """Return the run's best point, if that is one of this system's."""

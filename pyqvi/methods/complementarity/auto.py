@@ -17,11 +17,13 @@ from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.interior.stepper import has_multipliers
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._support.aliases import Vector
+from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import Rung, always, climb
-from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import box_system
 from pyqvi.methods.complementarity._ladder import Ladder as L
 from pyqvi.methods.complementarity._ladder import unscaled
+from pyqvi.methods.complementarity._restatement import restated_box
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.result import Status
 
@@ -83,10 +85,14 @@ def _pivot_first(run: Run, system: BoxSystem, stepper: PivotingStrategy) -> None
         solve_box(L(run, system, run.x0), _AFTER_PIVOTING)
 
 
-class BoxAuto(Method):
+def restated(run: Run, system: BoxSystem, point: Vector) -> Restatement | None:
+    """Return a system in its natural units, to be solved by these rungs."""
+    return restated_box(run, system, point, BoxAuto()._climb)
+
+
+class BoxAuto(Auto):
     """The rungs of `FAST`, and then those of `ROBUST`."""
 
-    name = "auto"
     _problems = (BoxProblem,)
 
     def _takes_algebra(self) -> bool:
@@ -98,12 +104,15 @@ class BoxAuto(Method):
     def _is_compiled(self, run: Run) -> bool:
         return not run.operator.calls_python
 
-    def _run(self, run: Run) -> None:
+    def _climb(self, run: Run) -> None:
         system = box_system(run)
         if system.operator.affine and not has_multipliers(system):
             _pivot_first(run, system, PivotingStrategy(system, run.x0, run.progress))
         else:
             solve_box(L(run, system, run.x0))
+
+    def _restated(self, run: Run, point: Vector) -> Restatement | None:
+        return restated(run, box_system(run), point)
 
 
 class ResumingAuto(BoxAuto):
@@ -116,7 +125,7 @@ class ResumingAuto(BoxAuto):
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return ResumingAuto, ()
 
-    def _run(self, run: Run) -> None:
+    def _climb(self, run: Run) -> None:
         assert isinstance(run.problem, BoxProblem)
         self.clock.follow(run.progress)
         if self.kept is not None and self.kept[0].operator.J is run.operator.J:

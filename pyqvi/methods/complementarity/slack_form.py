@@ -18,18 +18,19 @@ from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.methods.base import Method
+from pyqvi.methods._auto import Auto, Restatement
+from pyqvi.methods._units import natural_units
 from pyqvi.methods.complementarity._box_system import system_for
 from pyqvi.methods.complementarity._ladder import Ladder
-from pyqvi.methods.complementarity.auto import solve_box
+from pyqvi.methods.complementarity.auto import restated, solve_box
+from pyqvi.problems._relative import unbounded
 from pyqvi.problems.vertical import Stack, VerticalNCP
 
 
 @dataclass(frozen=True)
-class VerticalAuto(Method):
+class VerticalAuto(Auto):
     """The rungs for box problems, on the slack form."""
 
-    name = "auto"
     _problems = (VerticalNCP,)
 
     def _default_maxiter(self, n: int) -> int:
@@ -38,29 +39,47 @@ class VerticalAuto(Method):
     def _takes_algebra(self) -> bool:
         return True
 
-    def _run(self, run: Run) -> None:
+    def _climb(self, run: Run) -> None:
         solve_box(Ladder(run, *slack_form(run)))
 
+    def _restated(self, run: Run, point: Vector) -> Restatement | None:
+        return restated(run, *slack_form(run, point[: len(run.x0)], is_balanced=True))
 
-def slack_form(run: Run) -> tuple[BoxSystem, Vector]:
-    """Return the mixed problem of a run on a `VerticalNCP`, and its start: x0 and the slacks that suit it."""
+
+def slack_form(run: Run, x: Vector | None = None, is_balanced: bool = False) -> tuple[BoxSystem, Vector]:
+    """Return the mixed problem of a run on a `VerticalNCP`, and x or x0 with the slacks that suit it.
+
+    A slack is a value of several functions at once. If it `is_balanced`, each is first put in its own unit.
+    """
     stack = run.operator
     assert isinstance(stack, Stack)
-    m, n = len(stack.parts), stack.n
+    m, n, x = len(stack.parts), stack.n, run.x0 if x is None else x
+    weights = np.ones(m * n)
+
+    def stacked(x: Vector, F: Vector, units: Vector) -> MatrixLike:
+        stack.typical = units.copy()
+        blocks = stack.jacobians(x)
+        return None if blocks is None else _matrices.stack(blocks, n)
+
+    if is_balanced:
+        weights = 1 / natural_units(stack, stacked, x, unbounded(n), run.x_scale)[1]
 
     def function(point: Vector) -> Vector:
-        return stack(point[:n]) - _tail_sums(point, m, n)
+        return weights * stack(point[:n]) - _tail_sums(point, m, n)
 
     def jacobian(point: Vector) -> MatrixLike:
         blocks = stack.jacobians(point[:n])
         if blocks is None:
             raise ArithmeticError("a Jacobian is not finite")
+        if is_balanced:
+            pairs = zip(weights.reshape(m, n), blocks, strict=True)
+            blocks = [_matrices.scaled(rows, J, np.ones(n)) for rows, J in pairs]
         return _bordered(blocks, n)
 
-    values = np.nan_to_num(stack(run.x0), posinf=0).reshape(m, n)
+    values = np.nan_to_num(weights * stack(x), posinf=0).reshape(m, n)
     tails = np.minimum.accumulate(values).clip(min=0)
     tails[-1] = 0
-    start = np.concatenate([run.x0, *(tails[:-1] - tails[1:])])
+    start = np.concatenate([x, *(tails[:-1] - tails[1:])])
     lower, upper = np.where(np.arange(m * n) < n, -inf, 0), np.full(m * n, inf)
     return system_for(run, CallbackOperator(function, jacobian, (), m * n, m * n), lower, upper), start
 

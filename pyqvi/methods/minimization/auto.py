@@ -10,9 +10,12 @@ from typing import cast
 from pyqvi._core.minimization.backtracking_searches import StepRule
 from pyqvi._core.minimization.bracketing_searches import ThoroughWolfeRule
 from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
+from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import Rung, always, climb
 from pyqvi.methods.line_searches import ApproximateWolfe
 from pyqvi.methods.minimization._descent import MinimizationMethod, descend
+from pyqvi.methods.minimization._restatement import restated_minimization
 from pyqvi.methods.minimization.conjugate import CG
 from pyqvi.methods.minimization.newton import LBFGS, NewtonDescent
 from pyqvi.problems.minimization import Minimization
@@ -73,10 +76,11 @@ RUNGS = (
 
 
 @dataclass(frozen=True)
-class MinimizationAuto(MinimizationMethod):
+class MinimizationAuto(Auto, MinimizationMethod):
     """The rungs of the table above, each from the best point so far."""
 
-    name = "auto"
-
-    def _run(self, run: Run) -> None:
+    def _climb(self, run: Run) -> None:
         climb(RUNGS, run)
+
+    def _restated(self, run: Run, point: Vector) -> Restatement | None:
+        return restated_minimization(run, point, self._climb)

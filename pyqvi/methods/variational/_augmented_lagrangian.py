@@ -73,7 +73,7 @@ def multiplier_rounds(run: Run, x: Vector, lipschitz: float) -> Iterates:
     idle, outside = 0, inf
     while idle < _PATIENCE and residual < inf:
         idle += 1
-        progress, newton = Progress(run.progress.time_left), SemismoothNewton(system, x, run.progress)
+        progress, newton = Progress().follow(run.progress), SemismoothNewton(system, x, run.progress)
         newton.advance(progress, 0)
         forcing = min(_FORCING, _DAMPED_FORCING * equation.damping**0.5)
         newton.tol = max(newton.residual * forcing, _ROUNDING * max_norm(x))

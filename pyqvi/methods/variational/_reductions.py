@@ -82,7 +82,7 @@ class _ProjectedLadder(Ladder):
         return super().iterate(GeneratorStepper(self._measured(stepper), self.x0), name, budget, strictness)
 
     def _measured(self, stepper: Stepper) -> Iterates:
-        progress = Progress(self.clock.time_left)
+        progress = Progress().follow(self.clock)
         for nit in count():
             outcome = Outcome(stepper.advance(progress, min(nit, 1)))
             if progress.nit == nit:

@@ -9,10 +9,12 @@ it. A "relaxation" freezes a moving set again and again, and solves each VI by t
 from dataclasses import dataclass
 
 from pyqvi._engine.run import Run
+from pyqvi._support.aliases import Vector
+from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import Rung, always, climb
-from pyqvi.methods.base import Method
 from pyqvi.methods.variational._ladder import Ladder as L
 from pyqvi.methods.variational._reductions import solve_on_box
+from pyqvi.methods.variational._restatement import restated_inequality
 from pyqvi.problems.variational import QVI
 
 # fmt: off
@@ -49,10 +51,9 @@ def solve_inequality(run: Run) -> None:
 
 
 @dataclass(frozen=True)
-class VariationalAuto(Method):
+class VariationalAuto(Auto):
     """The rungs of the tables above."""
 
-    name = "auto"
     _problems = (QVI,)
 
     def _default_maxiter(self, n: int) -> int:
@@ -61,5 +62,8 @@ class VariationalAuto(Method):
     def _takes_algebra(self) -> bool:
         return True
 
-    def _run(self, run: Run) -> None:
+    def _climb(self, run: Run) -> None:
         solve_inequality(run)
+
+    def _restated(self, run: Run, point: Vector) -> Restatement | None:
+        return restated_inequality(run, point, solve_inequality)

@@ -11,6 +11,7 @@ With a lexicographic rule it therefore reaches an equilibrium of every game, deg
 
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -103,6 +104,12 @@ class Bimatrix(Problem):
         gains = [x @ (by_row.max() - by_row), y @ (by_column.max() - by_column)]
         strays = [abs(mix.sum() - 1) - mix.min(initial=0) for mix in (x, y)]
         return np.concatenate([by_row, by_column]), np.array(gains + strays), None
+
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        ranges = [np.ptp(self.A) or 1, np.ptp(self.B) or 1, 1, 1]
+        return abs(self._assess(operator, point)[1]) / ranges
 
     def _label(self, index: int) -> str:
         return f"the {'gain' if index < 2 else 'probabilities'} of the {_PLAYERS[index % 2]} player"

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_vector, box_errors, clipped
+from pyqvi._core.functions.fourth_order import step_floor
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.game_gradients import PseudoGradient
 from pyqvi._support.aliases import Vector
@@ -264,10 +265,22 @@ class Game(Problem):
         low, high = (box_errors(point, values + way * noise, system.lower, system.upper) for way in (-1, 1))
         return system.parts(x)[0], np.where(abs(low) > abs(high), low, high), system.multipliers(point)
 
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        assert isinstance(operator, Play)
+        x = point[: self.size]
+        try:
+            system = operator.conditions(x)
+            point = point if len(point) == len(system.lower) else system.point(x)
+            return system.relative_errors(point, goal, least, self._gradient_noise(x, operator.costs_at(x)))
+        except Undefined:
+            return np.full(self.size, inf)
+
     def _gradient_noise(self, x: Vector, costs: Vector) -> Vector:
         """Return what differences cannot see of the gradients, so that a huge cost does not pass as flat."""
         levels = np.where([player.grad is None for player in self.players], abs(costs), 0)
-        return _GRADIENT_NOISE * levels[self._owners] / np.maximum(abs(x), 1)
+        return _GRADIENT_NOISE * levels[self._owners] / np.maximum(abs(x), step_floor(x))
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         x, count = result.x, len(self.players)

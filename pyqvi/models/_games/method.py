@@ -8,17 +8,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from pyqvi._engine.run import Run
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Vector
-from pyqvi.methods.base import Method
+from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods.complementarity._box_system import system_for
 from pyqvi.methods.complementarity._ladder import Ladder
 from pyqvi.methods.complementarity.auto import solve_box
+from pyqvi.methods.variational._restatement import restated_conditions
 from pyqvi.models._games.game import Game, Play
 from pyqvi.models._games.responses import ROUNDING
 from pyqvi.models._games.suspects import suspects
@@ -41,7 +42,7 @@ class Refutation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class GameAuto(Method):
+class GameAuto(Auto):
     name = "auto"
     _problems = (Game,)
 
@@ -61,8 +62,8 @@ class GameAuto(Method):
             run.end(Status.EVALUATION_ERROR, str(error))
             return
         while True:
-            box = system_for(run, system.operator(), system.lower, system.upper)
-            solve_box(Ladder(run, box, _start(system, x)))
+            run.x0 = x
+            super()._run(run)
             if not run.is_within(run.tol):
                 return
             point = run.best
@@ -80,6 +81,15 @@ class GameAuto(Method):
             for move in first, *moves:
                 x[game._parts[move.player]] = move.response
             run.give_up(Status.STALLED, "a stationary point is no equilibrium")
+
+    def _climb(self, run: Run) -> None:
+        x = run.x0
+        system = cast(Play, run.operator).conditions(x)
+        box = system_for(run, system.operator(), system.lower, system.upper)
+        solve_box(Ladder(run, box, _start(system, x)))
+
+    def _restated(self, run: Run, point: Vector) -> Restatement | None:
+        return restated_conditions(run, cast(Play, run.operator).conditions(point[: len(run.x0)]), point)
 
     def _result(self, run: Run) -> Result:
         result, refutation = run.result(), run.findings

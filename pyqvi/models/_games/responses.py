@@ -8,8 +8,8 @@ import numpy as np
 
 from pyqvi._core.models.game_gradients import PseudoGradient
 from pyqvi._support import matrices as _matrices
-from pyqvi._support.aliases import Vector
-from pyqvi.sets._rows import Bounds, Rows, Undefined
+from pyqvi._support.aliases import Bounds, Vector
+from pyqvi.sets._rows import Rows, Undefined
 
 ROUNDING = 1e-12  # the relative error taken to be in costs and constraints
 _SAMPLES = 200

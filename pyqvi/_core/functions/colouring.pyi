@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from pyqvi._core.base.matrix import Matrix
+
+class Colouring:
+    pattern: Matrix
+    colours: int
+    def __init__(self, pattern: Matrix) -> None: ...
+    def labels(self) -> NDArray[np.intp]: ...

@@ -1,0 +1,69 @@
+"""An inequality in its natural units.
+
+A box and a KKT system have a unit for each row and each unknown. Any other set stays as it is, and F is scaled
+until its terms are as large as x.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.units import probe_terms
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._engine.run import Run
+from pyqvi._support import matrices
+from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi.methods._auto import Restatement
+from pyqvi.methods._units import common_size, rounded
+from pyqvi.methods.complementarity.auto import restated
+from pyqvi.methods.variational._as_inequality import feasible_set
+from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems.variational import QVI
+from pyqvi.sets._rows import Undefined
+
+_FAR = 1e6  # a set whose nearest point is this many times larger or smaller than x has the better size
+
+
+def restated_inequality(run: Run, point: Vector, solve: Callable[[Run], None]) -> Restatement | None:
+    operator, n = run.operator, len(run.x0)
+    C, x = feasible_set(run.problem, n), run.problem._admissible(point[:n])
+    bounds = C._bounds(n)
+    if C._is_box and not C._moves:
+        return restated(run, BoxSystem(operator, *bounds), x)
+    if not C._projects:
+        try:
+            return restated_conditions(run, KKTSystem(operator, C._describe(x)), point)
+        except Undefined:
+            return None
+    projector = C._projector(n)
+    projector.watch(run.progress)
+    nearest = projector(x, x)
+    x = x if nearest is None or x.any() else run.problem._admissible(nearest)
+    F = operator(x)
+    if max_norm(F) == np.inf:
+        return None
+    size = common_size(operator, x, F, bounds) if run.x_scale is None else max_norm(run.x_scale)
+    reached = projector(x - F * (size / (max_norm(F) or 1)), x)
+    if run.x_scale is None and reached is not None and max_norm(reached) * _FAR < size and reached.any():
+        size = max_norm(reached)
+    sizes, terms = np.full(n, size), np.zeros(n)
+    for number in range(2):
+        probe_terms(operator, x, F, sizes, *bounds, terms, number)
+    weight = rounded(np.full(n, size / (max_norm(terms) or size)))
+    operator.typical = sizes
+
+    def jacobian(x: Vector) -> MatrixLike:
+        J = operator.jacobian(x)
+        if J is None:
+            raise ArithmeticError("the Jacobian is not finite")
+        return matrices.scaled(weight, J, np.ones(n))
+
+    problem = QVI(lambda x: weight * operator(x), C, jac=jacobian)
+    return Restatement(problem, x, np.ones(n), 1 / weight, solve, size)
+
+
+def restated_conditions(run: Run, conditions: KKTSystem, point: Vector) -> Restatement | None:
+    """Return a KKT system in its natural units, from x or from x and multipliers."""
+    system = BoxSystem(conditions.operator(), conditions.lower, conditions.upper)
+    return restated(run, system, point if len(point) == system.n else conditions.point(point[: conditions.n]))
