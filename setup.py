@@ -22,6 +22,8 @@ DIRECTIVES = {
     "auto_pickle": False,
     "binding": False,
     "embedsignature": True,
+    # A solve owns all that it writes to, and what problems share between solves is only read.
+    "freethreading_compatible": True,
 }
 # These let sqrt, branches and marked sums vectorise. Unlike -ffast-math they keep NaN and infinity intact.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd", "-Wno-unused-function"]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyqvi._core.base.arrays import as_real
-from pyqvi._core.base.stepper import Outcome
+from pyqvi._core.base.stepper import Clock, Outcome
 from pyqvi._core.lcp.batch import BatchWorker
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_count, check_number
@@ -129,25 +129,34 @@ def _require(name: str, values: Vector, holds: NDArray[np.bool_], condition: str
         raise ValueError(f"{name}{index.tolist()} is {values[tuple(index)]}, but must be {condition}")
 
 
-def _share_out(arguments: tuple[Any, ...], count: int, chunk: int, workers: int) -> None:
+def _share_out(
+    arguments: tuple[Any, Any, Any, Any, float, Any, Any, Any], count: int, chunk: int, workers: int
+) -> None:
     """Let this thread and its helpers take chunks until none is left. An exception in one stops all."""
     starts = deque(range(0, count, chunk))
     errors: list[BaseException] = []
+    switch = Clock()
 
     def work() -> None:
         try:
-            worker = BatchWorker(*arguments)
+            clock = Clock()
+            clock.obey(switch)
+            worker = BatchWorker(*arguments, clock)
             while not errors and (first := _take(starts)) is not None:
                 worker.solve(first, first + chunk)
         except BaseException as error:
             errors.append(error)
+            switch.expire()
 
     helpers = [Thread(target=work) for _ in range(min(workers, len(starts)) - 1)]
     for helper in helpers:
         helper.start()
     work()
-    for helper in helpers:
-        helper.join()
+    try:
+        for helper in helpers:
+            helper.join()
+    finally:
+        switch.expire()
     if errors:
         raise errors[0]
 

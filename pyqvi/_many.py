@@ -1,20 +1,27 @@
 """`solve_many`: independent problems, here or on any executor."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
+from math import inf
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyqvi.driver import solve
+from pyqvi._core.base.stepper import Clock
+from pyqvi._support.checks import check_number
+from pyqvi.driver import SwitchedLimit, solve
 from pyqvi.methods._lookup import resolve
 from pyqvi.methods.base import Method
+from pyqvi.problems._shapes import flattened
 from pyqvi.problems.base import Problem
 from pyqvi.result import Result
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+_SPELL = 0.1  # seconds
 
 
 def solve_many(
@@ -53,7 +60,8 @@ def solve_many(
     ------
     ValueError, TypeError
         If a problem, its start or the method is bad, before anything is solved. An exception from within a
-        solve reaches the caller unchanged, and cancels the solves that have not begun.
+        solve reaches the caller unchanged, and cancels the solves that have not begun. That, or Ctrl-C, also
+        ends those that run on threads.
 
     Examples
     --------
@@ -74,15 +82,37 @@ def solve_many(
     for index, (problem, start) in enumerate(zip(problems, _starts(x0, len(problems)), strict=True)):
         try:
             resolve(method, problem)
-            problem._start(start)
+            flat, vector, _ = flattened(problem, start)
+            flat._start(vector)
         except (TypeError, ValueError) as error:
             raise type(error)(f"problems[{index}]: {error}") from None
         tasks.append((problem, start))
+    switch = Clock()
+    if _has_threads(executor):
+        options = _switched(options, switch)
     solver = partial(solve, method=method, **options)
     results: dict[int, Result] = {}
-    with closing(_as_solved(solver, tasks, executor)) as solved:
-        results.update(_with_bar(solved, len(tasks)) if progress else solved)
+    try:
+        with closing(_as_solved(solver, tasks, executor)) as solved:
+            results.update(_with_bar(solved, len(tasks)) if progress else solved)
+    finally:
+        switch.expire()  # only the main thread hears Ctrl-C
     return [results[index] for index in range(len(tasks))]
+
+
+def _has_threads(executor: "Executor | None") -> bool:
+    from concurrent.futures import ThreadPoolExecutor
+
+    return isinstance(executor, ThreadPoolExecutor)
+
+
+def _switched(options: dict[str, Any], switch: Clock) -> dict[str, Any]:
+    """Return the options with a time limit that the switch can end."""
+    seconds = inf if options.get("time_limit") is None else options["time_limit"]
+    check_number("time_limit", seconds, 0, inf, "[]")
+    limit = SwitchedLimit(seconds)
+    limit.switch = switch
+    return options | {"time_limit": limit}
 
 
 def _starts(x0: Any, count: int) -> list[Any]:
@@ -106,9 +136,10 @@ def _as_solved(
     if executor is None:
         yield from enumerate(solver(*task) for task in tasks)
         return
-    from concurrent.futures import Future, as_completed
+    from concurrent.futures import Future
 
     indices = {}
+    done: SimpleQueue[Any] = SimpleQueue()
     try:
         for index, task in enumerate(tasks):
             future = executor.submit(solver, *task)
@@ -117,12 +148,21 @@ def _as_solved(
                 raise TypeError(
                     "executor must make concurrent.futures futures; for Dask, pass client.get_executor()"
                 )
-        for future in as_completed(indices):
+            future.add_done_callback(done.put)
+        for _ in indices:
+            future = _next_of(done)
             yield indices[future], future.result()
     except BaseException:
         for future in indices:
             future.cancel()
         raise
+
+
+def _next_of(done: "SimpleQueue[Any]") -> Any:
+    """Wait in short spells, since Ctrl-C does not end a wait on every platform."""
+    while True:
+        with suppress(Empty):
+            return done.get(timeout=_SPELL)
 
 
 def _with_bar(solved: Iterator[tuple[int, Result]], total: int) -> Iterator[tuple[int, Result]]:

@@ -33,7 +33,7 @@ class Solver:
         Any problem. It is not changed.
     method : str or Method, optional
     **options
-        Further arguments of `pyqvi.solve`, such as `tol`, for every solve.
+        Further arguments of `pyqvi.solve`, such as `tol`, `rtol` and `x_scale`, for every solve.
 
     Attributes
     ----------
@@ -108,6 +108,7 @@ class Solver:
 def _set_linear_data(problem: Problem, q: ArrayLike | None, M: MatrixLike) -> None:
     if not isinstance(problem, LCP):
         raise TypeError(f"q and M belong to an LCP; to change this {type(problem).__name__}, pass args")
+    problem._labels = problem._check_labels(q=q, M=M)
     if q is not None:
         problem.q = as_vector(q, "q", problem.size)
     if M is not None:

@@ -1,6 +1,7 @@
 """`solve`: the one entry to every problem and method."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_vector
-from pyqvi._core.base.stepper import OutOfTime
+from pyqvi._core.base.stepper import Clock, OutOfTime
+from pyqvi._core.functions.python_function import WrongLength
 from pyqvi._engine.messages import Log
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._engine.user_algebra import UserAlgebra
@@ -16,8 +18,21 @@ from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_callable, check_count, check_number
 from pyqvi.methods._lookup import resolve
 from pyqvi.methods.base import Method
+from pyqvi.problems._shapes import Shape, flattened, reshape
 from pyqvi.problems.base import Problem
+from pyqvi.problems.complementarity import Equations
 from pyqvi.result import Result, State, Status
+
+_NOT_SQUARE = (
+    "The system must be square, with one equation for each unknown; for any other, use "
+    "scipy.optimize.least_squares"
+)
+
+
+class SwitchedLimit(float):
+    """A `time_limit` that also runs out once another thread has let its `switch` expire."""
+
+    switch: Clock
 
 
 def solve(
@@ -42,7 +57,9 @@ def solve(
     problem
         Any of the library's problems or models. It is not changed.
     x0 : array_like, optional
-        The start. It may be left out wherever the problem tells its size.
+        The start. It may be left out wherever the problem tells its size. If it has several axes, the
+        problem's functions get x in that shape, and so does the result. A row or a column is passed as a
+        vector, unless they fail on that.
     method : str or Method, optional
         A name, or an instance of a class from `pyqvi.methods`. Only ``"auto"`` combines methods.
     tol : float, optional
@@ -95,6 +112,11 @@ def solve(
         check_number("time_limit", time_limit, 0, inf, "[]")
     if callback is not None:
         check_callable("callback", callback)
+    shape = None
+    if problem._unknown_shape is not None or (x0 is not None and not _is_flat(x0)):
+        problem, x0, shape = flattened(problem, x0)
+        if shape is not None and callback is not None:
+            callback = _reshaping(callback, shape)
     start = problem._start(x0)
     operator = problem._operator(len(start))
     run = Run(
@@ -106,6 +128,8 @@ def solve(
         inf if time_limit is None else time_limit,
         _logged(callback, Log(problem, operator, chosen.name)) if verbose else callback,
     )
+    if type(time_limit) is SwitchedLimit:
+        run.progress.obey(time_limit.switch)
     if rtol is not None:
         check_number("rtol", rtol, 0, 1, "[)")
         run.rtol = float(rtol)
@@ -123,9 +147,21 @@ def solve(
     else:
         with np.errstate(all="ignore"):  # a trial point may lie where F is undefined
             result = _finish(chosen, run)
+    if shape is not None:
+        reshape(result, shape)
     if verbose:
         print(f"{result.message} ({result.nit} iterations, residual {result.residual:.2e})")
     return result
+
+
+def _is_flat(x0: Any) -> bool:
+    """Return True if the start is plainly a number or a vector."""
+    first = x0[0] if type(x0) is list and x0 else x0
+    return type(first) is float or type(first) is int or getattr(x0, "ndim", 2) < 2
+
+
+def _reshaping(callback: Callable[[State], object], shape: Shape) -> Callable[[State], object]:
+    return lambda state: callback(replace(state, x=state.x.reshape(shape)))
 
 
 def _checked_scale(x_scale: ArrayLike, n: int) -> Vector:
@@ -141,6 +177,10 @@ def _finish(method: Method, run: Run) -> Result:
         method._run(run)
     except OutOfTime:
         run.end(Status.TIME_LIMIT)
+    except WrongLength as error:
+        if not isinstance(run.problem, Equations):
+            raise
+        raise ValueError(f"{error}. {_NOT_SQUARE}") from None
     return method._result(run)
 
 

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -40,3 +41,11 @@ def forget_added_methods():
     yield
     for classes in ADDED.values():
         classes[:] = [cls for cls in classes if cls.__module__.startswith("pyqvi.models.")]
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell that starts the tests in the background has them ignore SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

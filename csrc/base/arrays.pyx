@@ -93,10 +93,23 @@ cpdef ndarray as_vector(object value, str name, Py_ssize_t n=-1, bint allow_infi
     return vector
 
 
+cpdef ndarray as_bound(value, str name, double absent):
+    """Return what `as_real` does, with `absent` in place of None."""
+    if value is None:
+        return np.array(absent)
+    if isinstance(value, (list, tuple)) or getattr(value, "dtype", None) == object:
+        array = as_real(value, name)
+        if np.isnan(array).any():
+            return np.where(np.equal(np.array(value, object), None), absent, array)
+        return array
+    return as_real(value, name)
+
+
 def as_bounds(lower, upper, Py_ssize_t n):
     """Return both bounds as vectors of length n, after checking that they leave room for a point."""
-    lower = as_vector(-INFINITY if lower is None else lower, "lower", n, True)
-    upper = as_vector(INFINITY if upper is None else upper, "upper", n, True)
+    lower = lower if type(lower) is float else as_bound(lower, "lower", -INFINITY)
+    upper = upper if type(upper) is float else as_bound(upper, "upper", INFINITY)
+    lower, upper = as_vector(lower, "lower", n, True), as_vector(upper, "upper", n, True)
     cdef double* low = data(lower, n)
     cdef double* high = data(upper, n)
     cdef Py_ssize_t i

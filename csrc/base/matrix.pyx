@@ -64,7 +64,11 @@ cdef class Matrix(Workspace):
         """Take on a new value, and return whether its entries are finite."""
         cdef ndarray array
         if not cnp.PyArray_Check(value) and (hasattr(value, "tocsr") or hasattr(value, "matvec")):
+            if len(value.shape) == 1 and rows == 1:  # the gradient of a single constraint
+                value = value.reshape((1, value.shape[0]))
             check_shape(tuple(value.shape), name, rows, columns)
+            if max(value.shape) >= INT_MAX:
+                raise ValueError(f"{name} has shape {value.shape}, but the limit is {INT_MAX - 1} a side")
             if np.dtype(value.dtype).kind == "c":
                 raise TypeError(f"{name} must hold real numbers, not complex data")
             if hasattr(value, "tocsr"):

@@ -58,7 +58,8 @@ def sizes_of(x, least=None):
 def probe_terms(function, x, F, sizes, lower, upper, terms, int number):
     """Raise `terms` to what one probe shows of them, in place. The probe stays within the bounds.
 
-    Its weights differ in size and sign, so terms seldom cancel, and those of another `number` cancel elsewhere.
+    Its weights differ in size and sign, so terms seldom cancel, and those of another `number` cancel
+    elsewhere.
     """
     cdef Py_ssize_t i, n = len(x), m = len(F)
     nearby = new_vector(n)

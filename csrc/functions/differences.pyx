@@ -47,7 +47,8 @@ cdef class DifferencedOperator(Operator):
                 return False
             F = self.base
         self.read_floors()
-        if self.seeks_pattern and self.n >= PATTERN_FROM and (self.colouring is None or self.search is not None):
+        cdef bint is_given = self.colouring is not None and self.search is None
+        if self.seeks_pattern and self.n >= PATTERN_FROM and not is_given:
             return self.difference_found_pattern(x, F)
         return self.difference_anyhow(x, F)
 

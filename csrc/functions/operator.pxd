@@ -10,7 +10,7 @@ cdef class Operator(Workspace):
     cdef readonly bint affine  # then J is always valid
     cdef readonly bint calls_python
     cdef readonly bint jacobian_is_costly  # it takes an evaluation for each unknown
-    cdef readonly bint is_differenced  # some derivative comes from finite differences
+    cdef public bint is_differenced  # some derivative comes from finite differences
     cdef public object typical  # None, or for each unknown the size below which its step shrinks no more
     cdef public bint seeks_pattern  # whether differences without a pattern look for one
     cdef public Clock clock  # if there is one, it may cut differences short

@@ -1,8 +1,8 @@
 """The sparsity pattern of a Jacobian, found from values of F alone by group testing.
 
 The columns are cut into a few blocks, and moving all unknowns of a block shows the rows that it touches. Each
-block is then cut again. Blocks that share no row are tested at once, so a level takes a few evaluations for each
-entry of a row, and the whole search about log(n) times as many.
+block is then cut again. Blocks that share no row are tested at once, so a level takes a few evaluations for
+each entry of a row, and the whole search about log(n) times as many.
 
 A branch that F has not yet taken hides its entries. So each Jacobian is checked along a random direction, and
 the search is repeated where that fails.
@@ -18,7 +18,7 @@ cdef Py_ssize_t FIRST_BLOCKS = 16, CUTS = 8
 cdef double FULL = 0.9  # a first level with this share of its places filled shows a dense matrix, as does ...
 cdef double MOST_SHARE = 0.25  # ... a later one with this share, ...
 cdef Py_ssize_t MOST_EVALUATIONS = 10_000  # ... or a search that needs more evaluations than this
-cdef double OFFSET = 1e-3  # relative; the search is made off x, whose zeros would hide the factors beside them
+cdef double OFFSET = 1e-3  # relative; the search is made off x, whose zeros would hide their cofactors
 cdef double CHECK_LENGTH = 100  # times the steps of the differences, so that rounding hardly shows
 cdef double MISFIT = 1e-2, NOISE = 1e-13  # of a row in the check, relative to its change and to its terms
 
@@ -49,8 +49,8 @@ class PatternSearch:
         if found is None:
             return None
         before = eye_array(self.m, self.n, format="csr") if self.pattern is None else self.pattern
-        self.pattern = before + found
-        self.pause, self.waited = 0 if self.pattern.nnz > before.nnz else 2 * self.pause + 1, 0
+        is_first, self.pattern, self.waited = self.pattern is None, before + found, 0
+        self.pause = 0 if is_first or self.pattern.nnz > before.nnz else 2 * self.pause + 1
         return self.pattern
 
     def moved(self, x, steps):

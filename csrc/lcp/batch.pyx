@@ -32,10 +32,10 @@ cdef inline const double* item(Stack stack, Py_ssize_t k) noexcept nogil:
 cdef class DenseLCP(Workspace):
     """A workspace for dense LCPs of order n, whose data it reads in place."""
 
-    def __init__(self, Py_ssize_t n):
+    def __init__(self, Py_ssize_t n, Clock clock=None):
         self.n, self.M = n, Matrix()
         self.M.view(n, NULL)
-        self.inner = InnerLCP(self.M, n, Clock())
+        self.inner = InnerLCP(self.M, n, clock or Clock())
         if 0 < n <= SINGLE_PIVOTS_UP_TO:
             self.tableau = <double*>self.allocate(tableau_size(n), sizeof(double))
 
@@ -73,10 +73,10 @@ cdef class BatchWorker(DenseLCP):
     cdef double* residuals
     cdef double* outcomes
 
-    def __init__(self, M, q, lower, upper, double tol, x, residuals, outcomes):
+    def __init__(self, M, q, lower, upper, double tol, x, residuals, outcomes, Clock clock=None):
         self.arrays, self.tol = (M, q, lower, upper, x, residuals, outcomes), tol
         self.count = x.shape[0]
-        DenseLCP.__init__(self, x.shape[1])
+        DenseLCP.__init__(self, x.shape[1], clock)
         cdef Py_ssize_t n = self.n, count = self.count
         self.M, self.q = as_stack(M, count, n * n), as_stack(q, count, n)
         self.lower, self.upper = as_stack(lower, count, n), as_stack(upper, count, n)

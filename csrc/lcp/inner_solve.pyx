@@ -56,7 +56,7 @@ cdef class InnerLCP(Workspace):
             with gil:
                 self.lemke = LemkeStepper(self.model, *self.system.bounds)
         cdef Outcome outcome = self.lemke.solve(
-            self.system.lower, self.system.upper, tol, pivot_budget(self.system.n))
+            self.system.lower, self.system.upper, tol, pivot_budget(self.system.n), self.strategy.clock)
         if outcome == CONVERGED or keeps_any_gain and self.lemke.residual < self.residual:
             self.take(self.lemke.x, self.lemke.residual, x)
         if self.residual <= tol:

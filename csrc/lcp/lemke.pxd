@@ -1,5 +1,5 @@
 from pyqvi._core.functions.operator cimport Operator
-from pyqvi._core.base.stepper cimport RAISED, Outcome, Stepper
+from pyqvi._core.base.stepper cimport RAISED, Clock, Outcome, Stepper
 from pyqvi._core.lcp.lemke_tableau cimport Tableau
 
 
@@ -30,7 +30,8 @@ cdef class LemkeStepper(Stepper):
     cdef int* tied
 
     cdef Outcome solve(
-        self, const double* lower, const double* upper, double tol, long long max_pivots) except RAISED nogil
+        self, const double* lower, const double* upper, double tol, long long max_pivots, Clock clock
+    ) except RAISED nogil
 
 
 cpdef long long pivot_budget(Py_ssize_t n) noexcept nogil

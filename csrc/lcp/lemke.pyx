@@ -80,7 +80,7 @@ cdef class LemkeStepper(Stepper):
         return self.stage == AT_END and self.residual <= self.tol
 
     cdef Outcome solve(
-        self, const double* lower, const double* upper, double tol, long long max_pivots
+        self, const double* lower, const double* upper, double tol, long long max_pivots, Clock clock
     ) except RAISED nogil:
         """Solve with no driver, for the operator's present data. RUNNING means that the pivots ran out.
 
@@ -93,6 +93,7 @@ cdef class LemkeStepper(Stepper):
         if outcome != RUNNING:
             return outcome
         while self.stage <= ON_PATH and self.pivots < max_pivots:
+            clock.poll()
             pivot(self, self.tableau)
         if self.stage == ON_PATH or self.stage == ON_RAY:
             read_point(self, self.tableau, True)

@@ -139,7 +139,7 @@ cdef class PivotingStrategy(Stepper):
     ) except RAISED nogil:
         """Solve with no driver, for new entries of M. `F` is the value at an x within the box, or NULL.
 
-        With `polishes` it stops as under a driver. Without, it stops at `tol` and heeds the clock.
+        With `polishes` it stops as under a driver. Without, it stops at `tol`.
         """
         cdef Outcome outcome = RUNNING
         self.tol, self.is_inspected = tol, False
@@ -152,8 +152,7 @@ cdef class PivotingStrategy(Stepper):
         while outcome == RUNNING:
             if self.converged() if polishes else self.residual <= tol:
                 return CONVERGED
-            if not polishes:
-                self.clock.poll()
+            self.clock.poll()
             outcome = self.step()
         return outcome
 

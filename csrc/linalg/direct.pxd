@@ -1,4 +1,5 @@
 from pyqvi._core.base.matrix cimport Matrix
+from pyqvi._core.base.stepper cimport Clock
 from pyqvi._core.base.workspace cimport Workspace
 
 
@@ -32,6 +33,7 @@ cdef class BandSolver(LinearSolver):
 
 cdef class PivotingSolver(LinearSolver):
     cdef object factors
+    cdef Clock clock
 
     cdef bint solve_either(self, double* b, bint transposed) except -1 nogil
 

@@ -6,7 +6,11 @@ from scipy.linalg.cython_lapack cimport dgetrf, dpotrf
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
 
+from functools import partial
+
 import numpy as np
+
+from pyqvi._core.base.waiting import wait_for
 
 
 cdef extern from "linalg/direct.h" nogil:
@@ -19,6 +23,7 @@ cdef extern from "linalg/direct.h" nogil:
 
 
 cdef Py_ssize_t LAPACK_FROM = 32  # below this order a plain loop is faster
+cdef Py_ssize_t SLOW_FROM = 2000  # rows; SuperLU may take seconds on more, if they fill in
 cdef double ASYMMETRY = 1e-14  # relative to the diagonal: what rounding leaves in a symmetric matrix
 
 # When SuperLU orders A + A.T and prefers diagonal pivots. These were found by trial.
@@ -130,11 +135,15 @@ cdef class BandSolver(LinearSolver):
 cdef class PivotingSolver(LinearSolver):
     """SciPy's SuperLU, which orders and pivots each sparse matrix anew."""
 
+    def __init__(self, Clock clock not None):
+        self.clock = clock
+
     cdef bint factor(self, Matrix A) except -1 nogil:
         self.n = A.rows
         with gil:
             self.factors = None
-            self.factors = superlu(A.export())
+            call = partial(superlu, A.export())
+            self.factors = call() if A.rows < SLOW_FROM else wait_for(call, self.clock)
             return self.factors is not None
 
     cdef bint solve(self, double* b, double rtol) except -1 nogil:
@@ -162,7 +171,7 @@ cdef structural_rank(A):
     return maximum_flow(graph, 2 * n, 2 * n + 1).flow_value
 
 
-cdef superlu(A):
+def superlu(A):
     """Return the factors of A.T, or None if it is singular.
 
     Where the diagonal can supply the pivots, an ordering of A + A.T leaves far less fill. That ordering

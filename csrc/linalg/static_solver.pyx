@@ -43,7 +43,7 @@ cdef class SharedAnalysis:
 
 cdef class StaticSolver(LinearSolver):
     def __init__(self, Clock clock not None, SharedAnalysis shared=None):
-        self.clock, self.shared, self.pivoting = clock, shared or SharedAnalysis(), PivotingSolver()
+        self.clock, self.shared, self.pivoting = clock, shared or SharedAnalysis(), PivotingSolver(clock)
 
     def factorize(self, Matrix A not None):
         """Return False if a square sparse matrix is found singular. It must stay until the last solve."""

@@ -137,7 +137,8 @@ cdef class PseudoGradient(Operator):
             self.J.reserve(DENSE, n, n, n * n)
         for j in range(n):
             ahead, behind = self.upper[j] - x[j], x[j] - self.lower[j]
-            step = min(CURVATURE_STEP * max(fabs(x[j]), floors[j] if floors != NULL else 1), max(ahead, behind) / 4)
+            step = CURVATURE_STEP * max(fabs(x[j]), floors[j] if floors != NULL else 1)
+            step = min(step, max(ahead, behind) / 4)
             self.steps[j] = step if ahead >= behind else -step
             self.move[j] = x[j] - self.last_x[j]
         with gil:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from functools import cached_property
-from math import inf
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -185,7 +185,7 @@ class Run:
         seen, error, _ = verdict
         if not error <= max(_NOISY, self.rtol or 0):
             return False
-        if has_run_off(self.problem, self.operator, self.x0, seen.point[: len(self.x0)]):
+        if has_run_off(self.problem, self.operator, self.x0, verdict, max(REFUTED, sqrt(self.rtol or 0))):
             return False
         return error <= max(ROUNDED, self.rtol or 0) or is_noise(self.problem, self.operator, seen)
 
@@ -201,7 +201,10 @@ class Run:
     @cached_property
     def _first_size(self) -> float:
         """The size of the residual at the start, or of F there if a near bound hides that."""
-        return max(self.progress.history()[0], max_norm(self.operator(self.problem._admissible(self.x0))))
+        first, operator = float(self.progress.history()[0]), self.operator
+        if operator.n != len(self.x0):
+            return first
+        return max(first, max_norm(operator(self.problem._admissible(self.x0))))
 
     def give_up(self, status: Status, reason: str) -> None:
         """Note why one method has failed. Another may try."""
@@ -276,4 +279,6 @@ class Run:
         return self._verified
 
     def _state(self, stepper: Stepper, method: str) -> State:
-        return State(stepper.point[: len(self.x0)], self.progress.nit, stepper.residual, method)
+        return State(
+            self.problem._shown(stepper.point[: len(self.x0)]), self.progress.nit, stepper.residual, method
+        )

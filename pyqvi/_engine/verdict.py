@@ -13,11 +13,12 @@ from pyqvi._support.aliases import Vector
 from pyqvi.problems._relative import unbounded
 from pyqvi.problems.base import Problem
 
+_EPSILON = float(np.finfo(float).eps)
 # All of these were found by trial.
 REFUTED = 1e-4  # a larger relative error shows that a point is no solution, even at a noisy multiple root
 ROUNDED = 1e-12  # a smaller one is rounding, of terms that probes may underrate or not see
 _VANISHING = 1e-9, 1e-5, 1e-2  # shares of its first size, below which an unknown may be on its way to zero
-_FAR, _RUN_OFF = 100, 1e10  # times the start, and times F there
+_FAR = 100  # times the start
 # In the last resort, an unknown below the first share of that size is zero, and none is below the second.
 _FADED, _LEAST_SIZE = 1e-7, 1e-2
 
@@ -50,8 +51,8 @@ def judge(
 ) -> Verdict:
     """Return the relative error, which may be overrated as long as it meets `goal`.
 
-    An equation whose terms all vanish at the solution holds relative to them only there. So unknowns that seem
-    to be on their way to zero are tried at zero.
+    An equation whose terms all vanish at the solution holds relative to them only there. So unknowns that
+    seem to be on their way to zero are tried at zero.
     """
     if seen.residual == inf:
         return Verdict(seen, inf, inf)
@@ -77,21 +78,22 @@ def judge(
     return Verdict(best, error, min(error, lenient))
 
 
-def has_run_off(problem: Problem, operator: Operator, x0: Vector, x: Vector) -> bool:
-    """Return whether x is so far out along a ray that any error is small beside the terms of F."""
-    if max_norm(x) <= _FAR * max_norm(x0):
+def has_run_off(problem: Problem, operator: Operator, x0: Vector, verdict: Verdict, share: float) -> bool:
+    """Return whether x is so far out along a ray that a small relative error is no small `share` of F(x0)."""
+    x = verdict.verified.point[: len(x0)]
+    if operator.n != len(x) or max_norm(x) <= _FAR * max_norm(x0):
         return False
-    terms, first = np.zeros(operator.m), max_norm(operator(problem._admissible(x0)))
 
     def function(point: Vector) -> Vector:
         return operator(problem._admissible(point))
 
+    terms = np.zeros(operator.m)
     probe_terms(function, x, operator(x), abs(x), *unbounded(len(x)), terms, 0)
-    return 0 < first < max_norm(terms) / _RUN_OFF
+    return 0 < share * max_norm(function(x0)) < max(verdict.error, _EPSILON) * max_norm(terms)
 
 
 def _first_sizes(x0: Vector, point: Vector) -> Vector:
-    """Return the size of each unknown at the start. One that had none, or a multiplier, takes its fellows'."""
+    """Return each unknown's size at the start. One that had none, or a multiplier, takes its fellows'."""
     n = len(x0)
     sizes = np.where(x0 != 0, abs(x0), max(max_norm(x0), max_norm(point[:n])))
     return np.append(sizes, np.full(len(point) - n, max_norm(point[n:])))

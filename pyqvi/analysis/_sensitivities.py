@@ -31,6 +31,7 @@ from pyqvi.problems.minimization import Minimization
 from pyqvi.problems.variational import QVI
 from pyqvi.result import Result
 
+_TOL = 1e-7  # ten times that of a solve
 _RCOND = 1e-13
 _DENSE_UP_TO = 1000  # unknowns; a larger LinearOperator is solved by GMRES
 _KINK = 1e-3  # a jump of this size in the projection's derivative is no curvature
@@ -67,7 +68,7 @@ def sensitivity(
     adjoint: ArrayLike | None = None,
     dlower_dp: MatrixLike = None,
     dupper_dp: MatrixLike = None,
-    tol: float = 1e-7,
+    tol: float = _TOL,
 ) -> Vector:
     """Return dx/dp, the derivative of a solution by parameters on which F depends.
 
@@ -149,6 +150,13 @@ def sensitivity(
     if len(linear.degenerate):
         warnings.warn(_degeneracy(problem, linear.degenerate, n), stacklevel=2)
     return derivative + 0.0  # without negative zeros
+
+
+def held_sides(problem: BoxProblem, result: Result) -> Vector:
+    """Return -1 where `sensitivity` takes a lower bound to hold x, 1 where an upper one, and 0 elsewhere."""
+    with np.errstate(all="ignore"):
+        linear = _linearize(problem, result, _TOL)[1]
+    return 1.0 * linear.at_upper - linear.at_lower
 
 
 def _columns(value: MatrixLike, name: str, n: int, count: int = -1) -> tuple[MatrixLike, tuple[int, ...]]:

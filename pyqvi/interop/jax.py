@@ -1,12 +1,13 @@
-"""JAX: Jacobians by automatic differentiation, and a solve that ``jax.grad`` can differentiate through.
+"""JAX: Jacobians by automatic differentiation, and a solve that JAX can differentiate through.
 
-The user's function always runs in float64 here, whatever JAX's own setting, which is left as it is.
+In a solve the user's function runs in float64, whatever JAX's own setting, which is left as it is.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from functools import partial
+from functools import lru_cache, partial
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from pyqvi._core.functions.colouring import Colouring
 from pyqvi._function import AffineMap, Function, sparsity_pattern
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.checks import check_callable
-from pyqvi.analysis._sensitivities import sensitivity
-from pyqvi.problems.complementarity import MCP
+from pyqvi.analysis._sensitivities import held_sides, sensitivity
+from pyqvi.problems.complementarity import LCP, MCP, BoxProblem, Equations
 from pyqvi.problems.variational import QVI
+from pyqvi.result import Result
 
 try:
     import jax
@@ -31,6 +33,8 @@ except ImportError as error:
 __all__ = ["Solution", "solve", "with_jacobian"]
 
 _float64 = partial((jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64, True)
+_KEPT_PROGRAMS = 16  # each holds some megabytes
+_NOT_TRACEABLE = "F must be written with jax.numpy, and take every traced value through args, not by closure"
 
 
 def with_jacobian(
@@ -49,7 +53,8 @@ def with_jacobian(
     Returns
     -------
     F, jac : callable
-        For any problem or set of pyqvi. They pickle if `F` does.
+        For any problem or set of pyqvi. They pickle if `F` does. As under ``jax.jit``, they keep what F
+        has read from elsewhere at their first call: after a change of the model, make a new pair.
 
     Examples
     --------
@@ -59,16 +64,69 @@ def with_jacobian(
     0.69314718056
     """
     check_callable("F", F)
+    values = _Compiled(_value, F)
     if jac_sparsity is None:
-        return partial(_in_float64, _value, F), partial(_in_float64, _jacobian, F)
-    return partial(_in_float64, _value, F), _SparseJacobian(F, Colouring(sparsity_pattern(jac_sparsity)))
+        return values, _Compiled(_jacobian, F)
+    return values, _SparseJacobian(F, Colouring(sparsity_pattern(jac_sparsity)))
 
 
-# These are compiled once for each F, so that a solve in a loop does not compile again.
-@partial(jax.jit, static_argnums=0)
-def _compiled(task: tuple[Callable[..., Any], Callable[..., Any]], *operands: Any) -> Any:
-    operation, F = task
-    return operation(lambda x, *args: jnp.asarray(F(x, *args)).reshape(-1), *operands)
+class _Compiled:
+    """An operation on F, as a NumPy function in float64. F is traced at the first call with each shape."""
+
+    def __init__(self, operation: Callable[..., Any], F: Callable[..., Any]) -> None:
+        self.operation, self.F = operation, F
+        self.programs: dict[Any, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Compiled, (self.operation, self.F)
+
+    def __call__(self, x: Any, *operands: Any) -> Any:
+        leaves, structure = jax.tree.flatten((np.asarray(x, float), *operands))
+        leaves = [np.asarray(leaf, float if _is_real(leaf) else None) for leaf in leaves]
+        key, operands = (
+            (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)),
+            structure.unflatten(leaves),
+        )
+        with _float64():
+            if key not in self.programs:
+                self.programs[key] = self._compile(operands)
+            return np.array(self.programs[key](*operands))
+
+    def _compile(self, operands: tuple[Any, ...]) -> Any:
+        try:
+            traced = jax.jit(lambda *operands: self.operation(_as_vector(self.F), *operands)).trace(*operands)
+            constants = [np.asarray(constant) for constant in traced.jaxpr.consts]
+        except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
+            raise TypeError(_NOT_TRACEABLE) from error
+        if len(traced.jaxpr.in_avals) > len(jax.tree.leaves(operands)):  # a tracer came in by closure
+            raise TypeError(_NOT_TRACEABLE)
+        return _compiled(_Program(traced.lower(), constants, jax.tree.structure(operands)))
+
+
+class _Program:
+    """A lowered function, which equals another with the same text and the same constants."""
+
+    def __init__(self, lowered: Any, constants: list[Any], structure: Any) -> None:
+        digest = sha256(lowered.as_text().encode())
+        for constant in constants:
+            digest.update(constant.tobytes())
+        self.lowered, self.key = lowered, (digest.digest(), structure)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Program) and self.key == other.key
+
+
+@lru_cache(_KEPT_PROGRAMS)
+def _compiled(program: _Program) -> Any:
+    """A solve in a loop traces F anew, since it may have changed, but need not compile it again."""
+    return program.lowered.compile()
+
+
+def _as_vector(F: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x, *args: jnp.asarray(F(x, *args)).reshape(-1)
 
 
 def _value(F: Callable[..., Any], x: Any, *args: Any) -> Any:
@@ -83,36 +141,16 @@ def _products(F: Callable[..., Any], x: Any, directions: Any, *args: Any) -> Any
     return jax.vmap(lambda direction: jax.jvp(lambda y: F(y, *args), (x,), (direction,))[1])(directions)
 
 
-def _pullback(F: Callable[..., Any], x: Any, weights: Any, *args: Any) -> Any:
-    """Return the gradient of ``weights @ F`` by each floating-point array in args."""
-    leaves = jax.tree.leaves(jax.vjp(partial(F, x), *args)[1](weights))
-    return [leaf for leaf in leaves if leaf.dtype != jax.dtypes.float0]
-
-
-def _in_float64(operation: Callable[..., Any], F: Callable[..., Any], x: Any, *operands: Any) -> Any:
-    with _float64():
-        try:
-            output = _compiled((operation, F), np.asarray(x, float), *jax.tree.map(_widened, operands))
-            return jax.tree.map(np.array, output)
-        except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
-            raise TypeError(
-                "F must be written with jax.numpy, and take every traced value through args, not by closure"
-            ) from error
-
-
 def _is_real(leaf: Any) -> bool:
     return bool(jnp.issubdtype(jnp.result_type(leaf), jnp.floating))
-
-
-def _widened(leaf: Any) -> Any:
-    return np.asarray(leaf, float) if _is_real(leaf) else leaf
 
 
 class _SparseJacobian:
     """The Jacobian on a pattern, from one product for each colour."""
 
     def __init__(self, F: Callable[..., Any], colouring: Colouring) -> None:
-        self.F, self.pattern, labels = F, colouring.pattern.export(), colouring.labels()
+        self.products = _Compiled(_products, F)
+        self.pattern, labels = colouring.pattern.export(), colouring.labels()
         self.directions = (labels == np.arange(colouring.colours)[:, None]).astype(float)
         rows = np.repeat(np.arange(self.pattern.shape[0]), np.diff(self.pattern.indptr))
         self.places = labels[self.pattern.indices], rows
@@ -121,7 +159,7 @@ class _SparseJacobian:
         pattern = self.pattern
         if len(x) != pattern.shape[1]:
             raise ValueError(f"jac_sparsity has shape {pattern.shape}, but x has length {len(x)}")
-        products = _in_float64(_products, self.F, x, self.directions, *args)
+        products = self.products(x, self.directions, *args)
         if products.shape[1] != pattern.shape[0]:
             raise ValueError(f"jac_sparsity has shape {pattern.shape}, but F has {products.shape[1]} values")
         return csr_array((products[self.places], pattern.indices, pattern.indptr), pattern.shape)
@@ -147,18 +185,19 @@ class Solution(NamedTuple):
     residual: Any
 
 
-def solve(problem: MCP | QVI, x0: Any = None, **options: Any) -> Solution:
-    """Solve a problem whose F is a JAX function, so that x can be differentiated by the problem's `args`.
+def solve(problem: LCP | MCP | QVI, x0: Any = None, **options: Any) -> Solution:
+    """Solve a problem whose F is a JAX function, so that JAX can differentiate x by the problem's data.
 
-    The gradient comes from the adjoint form of `pyqvi.sensitivity`, at the cost of one linear solve. It is
-    NaN where the solve failed or the solution is not isolated. ``jax.grad``, ``jax.jacrev``, ``jax.jit`` and
-    ``jax.vmap`` work; forward mode and second derivatives raise an error.
+    Derivatives come from the implicit function theorem, by the linear solves of `pyqvi.sensitivity`. They are
+    NaN where the solve failed or the solution is not isolated. Forward and reverse mode, ``jax.jit`` and
+    ``jax.vmap`` work. So do higher derivatives, unless the set of a `VI` or `QVI` is curved or moves.
 
     Parameters
     ----------
     problem
-        An `NCP`, `MCP`, `Equations`, `VI` or `QVI`. Traced values go into its `args`; the bounds and the set
-        are constants. The Jacobian comes from JAX, and is sparse if there is a `jac_sparsity`.
+        An `LCP`, `NCP`, `MCP`, `Equations`, `VI` or `QVI`. Traced values may be in its `args`, its bounds, and
+        the M and q of an LCP; a set is constant. The Jacobian comes from JAX, and is sparse if there is a
+        `jac_sparsity`.
     x0 : array_like, optional
         The start, on which the solution is taken not to depend.
     **options
@@ -177,45 +216,91 @@ def solve(problem: MCP | QVI, x0: Any = None, **options: Any) -> Solution:
     >>> float(root(4.0)), float(jax.grad(root)(4.0))
     (2.0, 0.25)
     """
-    if not isinstance(problem, (MCP, QVI)):
+    if not isinstance(problem, (LCP, MCP, QVI)):
         raise TypeError(
-            f"problem must be an NCP, MCP, Equations, VI or QVI, not {type(problem).__name__}; "
-            "state an LCP as NCP(lambda x, M, q: M @ x + q, args=(M, q))"
+            f"problem must be an LCP, NCP, MCP, Equations, VI or QVI, not {type(problem).__name__}"
         )
-    if isinstance(problem.F, AffineMap) or not callable(problem.F):
+    if not isinstance(problem, LCP) and (isinstance(problem.F, AffineMap) or not callable(problem.F)):
         raise TypeError(f"F must be a JAX function, not {type(problem.F).__name__}")
     start = jnp.ravel(jnp.asarray(x0)) if _is_traced(x0) else problem._start(x0)
-    return _solve(_Host(problem, options), start, problem._function.args)
+    data = dict(getattr(problem, "_traced", None) or {})
+    if not isinstance(problem, LCP):
+        data["args"] = problem._function.args
+    return _solve(_Host(problem, options, len(start)), start, data)
 
 
 class _Host:
-    """The NumPy side of a differentiable solve."""
+    """The NumPy side of a differentiable solve. `data` holds the problem's args and its traced arrays."""
 
-    def __init__(self, problem: MCP | QVI, options: dict[str, Any]) -> None:
-        pattern = problem._function.pattern
-        self.problem, self.options = problem, options
-        self.functions = with_jacobian(problem.F, None if pattern is None else pattern.export())
+    def __init__(self, problem: Any, options: dict[str, Any], n: int) -> None:
+        self.problem, self.options, self.n = problem, options, n
+        self.has_sides = isinstance(problem, BoxProblem) and not isinstance(problem, Equations)
+        if not isinstance(problem, LCP):
+            pattern = problem._function.pattern
+            self.functions = with_jacobian(problem.F, None if pattern is None else pattern.export())
 
-    def at(self, args: tuple[Any, ...]) -> MCP | QVI:
+    def at(self, data: dict[str, Any]) -> Any:
         problem = copy(self.problem)
-        problem._function = Function(*self.functions, args=args)
+        problem._traced = None
+        if isinstance(problem, LCP):
+            known = {"M": problem.M, "q": problem.q, "lower": problem.lower, "upper": problem.upper}
+            problem._take_data(**known | data)
+            return problem
+        problem._function = Function(*self.functions, args=data["args"])
+        if isinstance(problem, BoxProblem) and len(data) > 1:
+            lower, upper = BoxProblem._bounds(problem, self.n)
+            problem._take_bounds(data.get("lower", lower), data.get("upper", upper))
         return problem
 
-    def forward(self, start: Vector, args: tuple[Any, ...]) -> Solution:
-        result = driver.solve(self.at(args), start, **self.options)
+    def forward(self, start: Vector, data: dict[str, Any]) -> Solution:
+        result = driver.solve(self.at(data), start, **self.options)
         return Solution(result.x, result.success, result.status.value, result.residual)
 
-    def backward(self, solution: Solution, weights: Vector, args: tuple[Any, ...]) -> list[Any]:
-        by_F = np.full(len(weights), np.nan)
-        if solution.success and np.isfinite(weights).all():
-            # Solving again from x restores what float32 has lost, and the multipliers.
-            problem = self.at(args)
-            result = driver.solve(problem, solution.x, tol=self.options.get("tol", 1e-8))
+    def solved_again(self, solution: Solution, data: dict[str, Any]) -> tuple[Any, Result | None]:
+        """Solving from x restores what float32 has lost, and the multipliers."""
+        problem = self.at(data)
+        options = {name: self.options[name] for name in ("tol", "rtol", "x_scale") if name in self.options}
+        result = driver.solve(problem, solution.x, **options) if solution.success else None
+        return problem, result if result is not None and result.success else None
+
+    def sides(self, solution: Solution, data: dict[str, Any]) -> Vector:
+        """Return -1 where a lower bound holds x, 1 where an upper one does, and 0 elsewhere."""
+        problem, result = self.solved_again(solution, data)
+        return np.zeros(self.n) if result is None else held_sides(problem, result)
+
+    def respond(self, is_adjoint: bool, solution: Solution, data: dict[str, Any], b: Vector) -> Vector:
+        """Return how x moves if `conditions` falls by b, or the transpose of that map."""
+        problem, result = self.solved_again(solution, data)
+        if result is not None and np.isfinite(b).all():
+            change = eye_array(self.n) if is_adjoint else b
+            bounds: dict[str, Any] = {"dlower_dp": change, "dupper_dp": change} if self.has_sides else {}
             with suppress(np.linalg.LinAlgError):
-                if result.success:
-                    by_F = sensitivity(problem, result, eye_array(len(weights)), adjoint=weights)
-            solution = solution._replace(x=result.x)
-        return _in_float64(_pullback, self.problem.F, solution.x, by_F, *args)
+                return sensitivity(problem, result, -change, adjoint=b if is_adjoint else None, **bounds)
+        return np.full(self.n, np.nan)
+
+    def conditions(self, sides: Any, x: Any, data: dict[str, Any]) -> Any:
+        """Return F, or the distance from the bound where one holds, as a JAX function."""
+        problem = self.problem
+        if isinstance(problem, LCP):
+            values = _times(data.get("M", problem.M), x) + jnp.ravel(data.get("q", problem.q))
+        else:
+            values = _as_vector(problem.F)(x, *data["args"])
+        if not self.has_sides:
+            return values
+        lower, upper = (jnp.ravel(data.get(name, getattr(problem, name))) for name in ("lower", "upper"))
+        return jnp.where(sides == 0, values, x - jnp.where(sides < 0, lower, upper))
+
+    def has_flat_faces(self) -> bool:
+        """Return whether the set is a fixed polyhedron, so that only F changes the linearised problem."""
+        C = getattr(self.problem, "C", None)
+        return C is None or (not C._moves and C._smooth and C._describe(np.zeros(self.n)).rows.linear)
+
+
+def _times(M: Any, x: Any) -> Any:
+    if not hasattr(M, "tocoo"):
+        return jnp.asarray(M) @ x
+    entries = M.tocoo()
+    return jnp.zeros_like(x).at[entries.row].add(entries.data * x[entries.col])
 
 
 def _is_traced(operands: Any) -> bool:
@@ -234,26 +319,41 @@ def _on_host(function: Callable[..., Any], shapes: Any, *operands: Any) -> Any:
     return jax.tree.map(jnp.asarray, call(*operands))
 
 
-@partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _solve(host: _Host, start: Any, args: tuple[Any, ...]) -> Solution:
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(host: _Host, start: Any, data: dict[str, Any]) -> Solution:
     real, shaped = jnp.result_type(float), jax.ShapeDtypeStruct
     shapes = Solution(shaped(start.shape, real), shaped((), bool), shaped((), np.int32), shaped((), real))
-    return _on_host(host.forward, shapes, start, args)
+    return _on_host(host.forward, shapes, start, data)
 
 
-def _solve_and_save(host: _Host, start: Any, args: tuple[Any, ...]) -> tuple[Solution, Any]:
-    solution = _solve(host, start, args)
-    return solution, (solution, args)
+@_solve.defjvp
+def _differentiate(
+    host: _Host, primals: tuple[Any, Any], tangents: tuple[Any, Any]
+) -> tuple[Solution, Solution]:
+    """Differentiate conditions(x, data) = 0. JAX differentiates this again through the products with x."""
+    solution, data = _solve(host, *primals), primals[1]
+    x, known = solution.x, jax.lax.stop_gradient((solution, data))
+    shape = jax.ShapeDtypeStruct(x.shape, x.dtype)
+    conditions = partial(host.conditions, _on_host(host.sides, shape, *known) if host.has_sides else None)
+    change = jax.jvp(partial(conditions, x), (data,), (tangents[1],))[1].astype(x.dtype)
+    point = x if host.has_flat_faces() else _once_only(x)
+
+    def product(direction: Any) -> Any:
+        return jax.jvp(lambda y: conditions(y, data), (point,), (direction,))[1].astype(x.dtype)
+
+    def solver(is_adjoint: bool) -> Callable[..., Any]:
+        return lambda _, b: _on_host(partial(host.respond, is_adjoint), shape, *known, b)
+
+    dx = jax.lax.custom_linear_solve(product, -change, solver(False), solver(True))
+    nothing = np.zeros((), jax.dtypes.float0)
+    return solution, Solution(dx, nothing, nothing, jnp.zeros_like(solution.residual))
 
 
-def _pull_back(host: _Host, saved: Any, cotangent: Solution) -> tuple[None, Any]:
-    solution, args = saved
-    leaves, structure = jax.tree.flatten(args)
-    shapes = [
-        jax.ShapeDtypeStruct(jnp.shape(leaf), jnp.result_type(leaf)) for leaf in filter(_is_real, leaves)
-    ]
-    gradients = iter(_on_host(host.backward, shapes, solution, cotangent.x, args))
-    return None, structure.unflatten([next(gradients) if _is_real(leaf) else None for leaf in leaves])
+@jax.custom_jvp
+def _once_only(x: Any) -> Any:
+    return x
 
 
-_solve.defvjp(_solve_and_save, _pull_back)
+@_once_only.defjvp
+def _refuse(primals: Any, tangents: Any) -> Any:
+    raise NotImplementedError("a solution has only first derivatives over a set that is curved or moves")

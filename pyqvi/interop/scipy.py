@@ -14,7 +14,7 @@ from pyqvi._support.aliases import Vector
 from pyqvi.driver import solve
 from pyqvi.methods._lookup import resolve
 from pyqvi.methods.base import Method
-from pyqvi.problems.minimization import Minimization
+from pyqvi.problems.minimization import WITH_CONSTRAINTS, Minimization
 from pyqvi.result import State
 
 __all__ = ["minimizer"]
@@ -86,9 +86,7 @@ def _minimize(
 
 def _refuse_restrictions(method: Method, bounds: Any, constraints: Any) -> None:
     if constraints is not None and (not isinstance(constraints, (list, tuple)) or len(constraints)):
-        raise ValueError(
-            f"method {method.name!r} would ignore the constraints; solve a pyqvi.VI of the gradient"
-        )
+        raise ValueError(f"method {method.name!r} would ignore the constraints. {WITH_CONSTRAINTS}")
     if bounds is None:
         return
     if isinstance(bounds, Bounds):
@@ -96,7 +94,7 @@ def _refuse_restrictions(method: Method, bounds: Any, constraints: Any) -> None:
     else:
         free = all(low in (None, -np.inf) and high in (None, np.inf) for low, high in bounds)
     if not free:
-        raise ValueError(f"method {method.name!r} would ignore the bounds; solve a pyqvi.MCP of the gradient")
+        raise ValueError(f"method {method.name!r} would ignore the bounds. {WITH_CONSTRAINTS}")
 
 
 def _by_products(hessp: Callable[..., Any], x: Vector, *args: Any) -> LinearOperator:

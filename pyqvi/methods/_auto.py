@@ -1,9 +1,9 @@
 """What every ``"auto"`` does about units.
 
-A residual below `tol` means little where all terms are that small, and a method's constants suit sizes near 1.
-So the answer is also judged by its relative error. If that is too large, or if the solve has failed in units
-far from the natural ones, the problem is restated in those and solved again from there. The units depend on the
-point, so this may take a few rounds.
+A residual below `tol` means little where all terms are that small, and a method's constants suit sizes near
+1. So the answer is also judged by its relative error. If that is too large, or if the solve has failed in
+units far from the natural ones, the problem is restated in those and solved again from there. The units
+depend on the point, so this may take a few rounds.
 """
 
 from collections.abc import Callable
@@ -135,7 +135,9 @@ def _solve(run: Run, restated: Restatement, is_first: bool) -> Run:
         point = state.x * restated.x_unit
         residual = residual_at(point)
         progress.count(residual)
-        return run.watcher is not None and run.watcher(State(point[:n], progress.nit, residual, state.method))
+        return run.watcher is not None and run.watcher(
+            State(run.problem._shown(point[:n]), progress.nit, residual, state.method)
+        )
 
     if is_first:
         progress.count(residual_at(restated.start * restated.x_unit), is_start=True)

@@ -1,8 +1,8 @@
 """The units in which a problem's unknowns and equations all have sizes near 1.
 
-An unknown's unit is its own size, unless it is too small to matter to any equation. Then it is the change that
-does matter: the least of terms_i / |J_ij|, where the terms are |J| |x| + |F|. An equation's unit is the sum of
-its terms for unknowns of those sizes. Units are powers of two, so a change to them rounds nothing.
+An unknown's unit is its own size, unless it is too small to matter to any equation. Then it is the change
+that does matter: the least of terms_i / |J_ij|, where the terms are |J| |x| + |F|. An equation's unit is the
+sum of its terms for unknowns of those sizes. Units are powers of two, so a change to them rounds nothing.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _UNSEEN = 1e-6  # an unknown below this share of the change that matters says no
 _ALIKE = 100  # units within this factor of their median take that, which leaves the problem's shape alone
 _SEARCHES = 12  # for the length of a move that changes F by its own size, ...
 _STRIDE = 1e4  # ... each of which changes the length by at most this factor
-_EXTREME = 2.0**400  # no unit lies beyond this or its inverse, so that their products stay finite
+_EXTREME = 2.0**900  # no unit lies beyond this or its inverse, which leaves room for the values themselves
 
 
 def natural_units(
@@ -58,7 +58,7 @@ def natural_units(
 
 
 def common_size(function: Callable[[Vector], Vector], x: Vector, F: Vector | None, bounds: Bounds) -> float:
-    """Return the size of x, or if that is zero the length of a move from it that changes F by its own size."""
+    """Return the size of x, or if that is zero the length of a move that changes F by its own size."""
     if x.any():
         return max_norm(x)
     F = function(x) if F is None else F

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.functions.operator import Operator
 from pyqvi._support.aliases import Vector
+from pyqvi._support.labels import Labels, agreed_labels, with_labels
 from pyqvi.result import Result
 
 # The value of the function, the vector whose maximum norm is the residual, and the multipliers.
@@ -28,11 +29,24 @@ class Problem:
 
     size: int | None = None
     names: tuple[str, ...] | None = None
+    _labels: Labels = ()  # those of pandas objects among the data
+    _unknown_shape: tuple[int, ...] | None = None  # where the bounds tell that x is no vector
     _may_fade = False  # whether a residual that fades out as x grows counts as solved
 
     def _point(self, x: ArrayLike, name: str) -> Vector:
         """Return a checked copy of an argument that holds a value for each unknown."""
+        if hasattr(x, "iloc"):
+            self._check_labels(**{name: x})
         return as_vector(x, name, -1 if self.size is None else self.size)
+
+    def _check_labels(self, **arguments: Any) -> Labels:
+        """Refuse pandas objects whose order differs from that of the names, the data or each other."""
+        known = self._labels if self.names is None else with_labels(self._labels, "names", self.names)
+        return agreed_labels(known, **arguments)
+
+    def _shown(self, x: Vector) -> Vector:
+        """Return the unknowns of a point as the user sees them."""
+        return x
 
     def _start(self, x0: ArrayLike | None) -> Vector:
         """Return a checked copy of the start, or the default start."""

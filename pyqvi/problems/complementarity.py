@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.base.arrays import as_bounds, as_real, as_vector, box_errors, clipped
+from pyqvi._core.base.arrays import as_bound, as_bounds, as_vector, box_errors, clipped
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.operator import AffineOperator, Operator
-from pyqvi._function import Function
+from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.problems._relative import errors_on_box
+from pyqvi.problems._folding import FoldedOperator, folded
+from pyqvi.problems._relative import errors_on_box, unbounded
+from pyqvi.problems._tracing import NEEDS_JAX, traced
 from pyqvi.problems.base import Assessment, Problem
+from pyqvi.result import Result
 
 
 class BoxProblem(Problem):
@@ -28,13 +31,34 @@ class BoxProblem(Problem):
     lower: Vector
     upper: Vector
     _spread: tuple[Vector, Vector] | None = None  # single bounds, repeated to the size last asked for
+    _traced: dict[str, Any] | None = None  # data that JAX is tracing, for which others stand in
 
-    def _take_bounds(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        for name, bound in ("lower", lower), ("upper", upper):
-            if type(bound) is not float and bound is not None and (array := as_real(bound, name)).ndim:
-                self._learn_size(array.size, name)
+    def _take_bounds(self, lower: Any, upper: Any) -> None:
+        if type(lower) is not float or type(upper) is not float:
+            self._labels = self._check_labels(lower=lower, upper=upper)
+            lower, upper = self._flat_bound("lower", lower, -inf), self._flat_bound("upper", upper, inf)
         self.lower, self.upper = as_bounds(lower, upper, 1 if self.size is None else self.size)
         self._spread = None
+
+    def _flat_bound(self, name: str, bound: Any, absent: float) -> Any:
+        """Return a bound as a number or a vector, and note the size and the shape that it tells."""
+        if bound is None or type(bound) is float:
+            return bound
+        try:
+            array = as_bound(bound, name, absent)
+        except TypeError:
+            if not (found := traced(**{name: bound})):
+                raise
+            self._traced, array = (self._traced or {}) | found, np.full(found[name].shape, absent)
+        if array.ndim:
+            self._learn_size(array.size, name)
+        if array.ndim > 1 and array.size not in array.shape:
+            if self._unknown_shape not in (None, array.shape):
+                raise ValueError(
+                    f"{name} has shape {array.shape}, but the unknown has shape {self._unknown_shape}"
+                )
+            self._unknown_shape = array.shape
+        return array.ravel() if array.ndim else array
 
     def _bounds(self, n: int) -> tuple[Vector, Vector]:
         if self.size is not None:
@@ -92,14 +116,27 @@ class LCP(BoxProblem):
         upper: ArrayLike = inf,
         names: Iterable[object] | None = None,
     ) -> None:
+        try:
+            self._take_data(M, q, lower, upper)
+        except TypeError:
+            if not (found := traced(M=M, q=q, lower=lower, upper=upper)):
+                raise
+            blanks = {"M": 0, "q": 0, "lower": -inf, "upper": inf}
+            given = {"M": M, "q": q, "lower": lower, "upper": upper}
+            self._take_data(**given | {name: np.full(found[name].shape, blanks[name]) for name in found})
+            self._traced = found
+        if names is not None:
+            self._take_names(names)
+        if hasattr(M, "iloc") or hasattr(q, "iloc") or hasattr(lower, "iloc") or hasattr(upper, "iloc"):
+            self._labels = self._check_labels(M=M, q=q, lower=lower, upper=upper)
+
+    def _take_data(self, M: MatrixLike, q: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         self._matrix = matrix = Matrix(M, "M")
         self.size = n = matrix.rows
         if matrix.columns != n:
             raise ValueError(f"M must be square, but has shape ({n}, {matrix.columns})")
         self.q = as_vector(q, "q", n)
         self.lower, self.upper = as_bounds(lower, upper, n)
-        if names is not None:
-            self._take_names(names)
 
     @property
     def M(self) -> MatrixLike:
@@ -107,6 +144,8 @@ class LCP(BoxProblem):
         return self._matrix.export()
 
     def _operator(self, n: int) -> Operator:
+        if self._traced:
+            raise TypeError(NEEDS_JAX)
         return AffineOperator(self._matrix, self.q)
 
 
@@ -123,10 +162,11 @@ class MCP(BoxProblem):
         `F` and `jac` may also be C functions ``int (int n, double *x, double *out, void *user_data)``, each
         in a ``scipy.LowLevelCallable``, that return 0, or a positive code where they are undefined.
     lower, upper : float or (n,) array_like
-        Infinite where there is no bound.
-    jac : callable or matrix, optional
+        Infinite or None where there is no bound.
+    jac : callable, matrix or True, optional
         ``jac(x, *args)`` returns an array, a sparse matrix or a LinearOperator; a constant Jacobian may be
-        given as it is. The default is finite differences that stay inside the bounds.
+        given as it is. True means that `F` returns the pair (values, Jacobian). The default is finite
+        differences that stay inside the bounds.
     jac_sparsity : (n, n) array_like or sparse matrix, optional
         Where the Jacobian may be nonzero. Finite differences then take one evaluation for each group of
         columns that share no row, and give a sparse matrix.
@@ -160,10 +200,16 @@ class MCP(BoxProblem):
             for size in self._function.shape:
                 self._learn_size(size, f"a side of {source}")
         self._take_names(names)
+        if isinstance(F, AffineMap):
+            self._labels = F._labels
         self._take_bounds(lower, upper)
+        if self.names is not None or self._labels:
+            self._function.labels = self._check_labels(jac=jac)
 
     def _operator(self, n: int) -> Operator:
-        return self._function.operator(n, n, self._bounds(n))
+        if self._traced:
+            raise TypeError(NEEDS_JAX)
+        return self._function.operator(n, n, BoxProblem._bounds(self, n))
 
 
 class NCP(MCP):
@@ -193,22 +239,57 @@ class NCP(MCP):
 class Equations(MCP):
     """A square system of equations F(x) = 0.
 
-    The parameters are those of `MCP`, without the bounds.
+    The parameters are those of `MCP`. But here `lower` and `upper` only choose a root: F must vanish also at
+    a bound, and is never evaluated outside them.
 
     Examples
     --------
     >>> import pyqvi
     >>> pyqvi.solve(pyqvi.Equations(lambda x: x**2 - 2), 1).x.round(6)
     array([1.414214])
+    >>> pyqvi.solve(pyqvi.Equations(lambda x: x**2 - 2, upper=0), 1).x.round(6)
+    array([-1.414214])
     """
+
+    _is_bounded = False  # if so, methods work on the whole space, which is folded into the box
 
     def __init__(
         self,
         F: Callable[..., Any],
         *,
+        lower: ArrayLike = -inf,
+        upper: ArrayLike = inf,
         jac: Any = None,
         jac_sparsity: MatrixLike = None,
         args: Any = (),
         names: Iterable[object] | None = None,
     ) -> None:
-        MCP.__init__(self, F, -inf, inf, jac=jac, jac_sparsity=jac_sparsity, args=args, names=names)
+        MCP.__init__(self, F, lower, upper, jac=jac, jac_sparsity=jac_sparsity, args=args, names=names)
+
+    def _take_bounds(self, lower: Any, upper: Any) -> None:
+        super()._take_bounds(lower, upper)
+        is_free = type(lower) is type(upper) is float and upper == inf == -lower
+        self._is_bounded = not is_free and bool(np.isfinite([self.lower, self.upper]).any())
+
+    def _bounds(self, n: int) -> tuple[Vector, Vector]:
+        return unbounded(n) if self._is_bounded else BoxProblem._bounds(self, n)
+
+    def _start(self, x0: ArrayLike | None) -> Vector:
+        start = super()._start(x0)
+        return clipped(start, *super()._bounds(len(start))) if self._is_bounded else start
+
+    def _operator(self, n: int) -> Operator:
+        operator = super()._operator(n)
+        return FoldedOperator(operator, super()._bounds(n)) if self._is_bounded else operator
+
+    def _shown(self, x: Vector) -> Vector:
+        return folded(x, *super()._bounds(len(x)))[0] if self._is_bounded else x
+
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        return super()._relative_errors(operator, self._shown(point), fun, goal, least)
+
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
+        result.x = self._shown(result.x)
+        return result

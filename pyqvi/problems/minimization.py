@@ -14,6 +14,10 @@ from pyqvi.problems._relative import errors_on_box, unbounded
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 
+WITH_CONSTRAINTS = (
+    "To minimise within bounds or constraints, use scipy.optimize.minimize, or a pyqvi.models.Game with one "
+    "Player, which checks that its answer is no maximum"
+)
 _NOISE_MARGIN = 4  # a differenced slope within this many times its estimated noise may be nothing else
 
 
@@ -73,7 +77,12 @@ class Minimization(Problem):
         hess: Any = None,
         args: Any = (),
         names: Iterable[object] | None = None,
+        **unknown: Any,
     ) -> None:
+        for keyword in unknown:
+            if keyword in ("bounds", "lower", "upper", "constraints"):
+                raise TypeError(f"a Minimization takes no {keyword}. {WITH_CONSTRAINTS}")
+            raise TypeError(f"Minimization() got an unexpected keyword argument {keyword!r}")
         if isinstance(grad, (bool, np.bool_)):
             grad = True if grad else None
         self.f, self.grad, self.hess = f, grad, hess
@@ -85,6 +94,8 @@ class Minimization(Problem):
             for size in self._hessian.shape or ():
                 self._learn_size(size, "a side of hess")
         self._take_names(names)
+        if self._gradient is not None and self.names is not None:
+            self._gradient.labels = self._check_labels()
 
     def _operator(self, n: int) -> Objective:
         hessian = None if self._hessian is None else self._hessian.operator(n)

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import clipped, max_norm
 from pyqvi._core.base.units import relative_errors
 from pyqvi._core.functions.operator import Operator
-from pyqvi._function import Function
+from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.labels import with_labels
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.problems._relative import errors_by_projection, probed_errors
 from pyqvi.problems._set_faults import allow_for_rounding, jump_target, set_fault
@@ -33,8 +34,8 @@ class QVI(Problem):
     F : callable
         ``F(x, *args)`` returns n numbers. An `AffineMap` is evaluated without calling Python.
     C
-        A moving or fixed set from `pyqvi.sets`; SciPy's ``Bounds``, ``LinearConstraint`` or
-        ``NonlinearConstraint``; or a list of these, for their intersection.
+        A moving or fixed set from `pyqvi.sets`; SciPy's ``Bounds``, ``LinearConstraint``,
+        ``NonlinearConstraint`` or dictionary; or a list of these, for their intersection.
     jac, jac_sparsity, args, names : optional
         As for `MCP`. `args` goes to `F` and `jac`, not to the functions of the set.
 
@@ -62,6 +63,10 @@ class QVI(Problem):
         for size in self._function.shape or ():
             self._learn_size(size, f"a side of {'the Jacobian' if jac_sparsity is None else 'jac_sparsity'}")
         self._take_names(names)
+        self._labels = F._labels if isinstance(F, AffineMap) else ()
+        for name, labels in self.C._labels:
+            self._labels = with_labels(self._labels, name, labels)
+        self._function.labels = self._check_labels(jac=jac)
 
     def _start(self, x0: ArrayLike | None) -> Vector:
         start = Problem._start(self, x0)

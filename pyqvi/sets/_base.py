@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import as_bounds, as_real, as_vector
 from pyqvi._core.variational.projectors import Projector
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi._support.labels import Labels, agreed_labels
 from pyqvi.sets._rows import Description, Undefined
 
 
@@ -19,6 +20,7 @@ class Set:
     _projects = True  # if not, a problem over the set is judged by its KKT conditions
     _smooth = True  # whether `_describe` works
     _is_box = False
+    _labels: Labels = ()  # those of pandas objects among the data
 
     def _projector(self, n: int) -> Projector:
         """Return a new projector, for one solve."""
@@ -51,6 +53,7 @@ class Set:
 
     def _learn_sizes(self, **arguments: Any) -> int:
         """Note the size that any vector among the arguments tells, and return it, or 1 if none does."""
+        self._labels = agreed_labels(self._labels, **arguments)
         for name, value in arguments.items():
             if value is not None and (array := as_real(value, name)).ndim:
                 self._learn_size(array.size, name)

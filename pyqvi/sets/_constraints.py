@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import as_bounds, as_real
 from pyqvi._function import AffineMap
 from pyqvi._support.aliases import Bounds, Vector
+from pyqvi._support.checks import check_callable, check_choice
 from pyqvi.sets._base import Set, spread
 from pyqvi.sets._function_rows import Constraint
 from pyqvi.sets._rows import Description
@@ -216,6 +218,8 @@ def as_set(C: Any, name: str) -> Set:
         return C
     if isinstance(C, (list, tuple)):
         return Intersection(*(as_set(member, f"{name}[{k}]") for k, member in enumerate(C)))
+    if isinstance(C, dict):
+        return _from_dictionary(C, name)
     optimize = sys.modules.get("scipy.optimize")
     if optimize is not None and isinstance(C, optimize.Bounds):
         return Box(*_limits(C, name))
@@ -227,6 +231,24 @@ def as_set(C: Any, name: str) -> Set:
     raise TypeError(
         f"{name} must be a set from pyqvi.sets, a SciPy constraint or a list of them, not {type(C).__name__}"
     )
+
+
+def _from_dictionary(given: dict[str, Any], name: str) -> Set:
+    """Read a constraint as ``scipy.optimize.minimize`` does: "ineq" means that the function is at least 0."""
+    for key in given.keys() - {"type", "fun", "jac", "args"}:
+        raise ValueError(f"{name} has the key {key!r}, but takes only 'type', 'fun', 'jac' and 'args'")
+    kind, fun, jac = str(given.get("type")).lower(), given.get("fun"), given.get("jac")
+    check_choice(f"{name}['type']", kind, ("eq", "ineq"))
+    check_callable(f"{name}['fun']", fun)
+    args, limits = tuple(given.get("args", ())), (0.0, 0.0 if kind == "eq" else inf)
+    derivative = partial(_with_args, jac, args) if callable(jac) else None
+    return _ConstrainedSet(
+        [Constraint(partial(_with_args, fun, args), derivative, None, limits, ("fun", "jac"))]
+    )
+
+
+def _with_args(function: Any, args: tuple[Any, ...], x: Vector) -> Any:
+    return function(x, *args)
 
 
 def as_fixed_set(C: Any, name: str) -> Set:

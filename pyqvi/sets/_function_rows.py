@@ -39,6 +39,8 @@ class Constraint:
         jac_x: Any = None,
     ) -> None:
         check_callable(names[0], g)  # a C function cannot tell how many values it has
+        if jac is True or jac_x is True:
+            raise TypeError(f"the derivatives of {names[0]} must be callable, matrices or None, not True")
         self.function = Function(g, jac, name=names[0], jac_name=names[1])
         self.by_x = None if jac_x is None else Function(g, jac_x, name=names[0], jac_name=names[2])
         if moves and isinstance(g, AffineMap):

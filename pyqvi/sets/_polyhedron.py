@@ -7,16 +7,23 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_vector
 from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.base.stepper import Outcome, Progress
+from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.functions.operator import AffineOperator
+from pyqvi._core.interior.stepper import LinearInteriorPoint
 from pyqvi._core.variational.polyhedron import PolyhedronProjector
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_dense_size
+from pyqvi._support.labels import agreed_labels
 from pyqvi.sets._base import FixedSet
 from pyqvi.sets._rows import Description, LinearRows
 
 # The projection keeps the active normals in an array. Where that could outgrow this many entries, and the
 # data themselves, solves use the sparse KKT system instead.
 _MAX_BASIS = 1500**2
+_FEASIBLE = 1e-8  # a smaller contradiction may be rounding
+_MOST_ITERATIONS = 200  # of the search for one; a solve would find what it misses
 
 
 class Polyhedron(FixedSet):
@@ -57,6 +64,7 @@ class Polyhedron(FixedSet):
     ) -> None:
         if A is None and A_eq is None:
             raise ValueError("a Polyhedron needs A or A_eq; for bounds alone use Box")
+        self._labels = agreed_labels(A=A, b=b, A_eq=A_eq, b_eq=b_eq, lower=lower, upper=upper)
         self._set_up(_unit_rows(A_eq, b_eq, "A_eq", "b_eq", True), _unit_rows(A, b, "A", "b"), lower, upper)
 
     def _set_up(
@@ -87,14 +95,30 @@ class Polyhedron(FixedSet):
             raise ValueError("the set is empty: its constraints contradict each other")
 
     def _is_empty(self) -> bool:
-        from scipy.optimize import linprog
+        """Return whether the constraints are proved to contradict each other."""
+        from scipy.sparse import bmat, csr_array, eye_array
 
-        A, b, k = self._normals.export(), self._limits, self._equalities
-        nearest = np.clip(0.0, self.lower, self.upper)
+        A, b = (
+            _matrices.sparse(_matrices.stack([rows.A for rows in self._groups], len(self.lower))),
+            self._limits,
+        )
+        k, kept = self._equalities, np.flatnonzero(b[: A.shape[0]] < inf)
+        A, b, nearest = csr_array(A)[kept], b[kept], np.clip(0.0, self.lower, self.upper)
         excess = A @ nearest - b
         if not excess[:k].any() and (excess <= 0).all():
             return False
-        return bool(linprog(np.zeros(self.size), A[k:], b[k:], A[:k], b[:k], (None, None)).status == 2)
+        # The optimality system of the point nearest to 0 has a solution unless the set is empty.
+        M = Matrix(bmat([[eye_array(len(nearest)), A.T], [-A, None]]))
+        lower = np.concatenate([self.lower, np.where(np.arange(len(b)) < k, -inf, 0)])
+        upper, start = np.append(self.upper, np.full(len(b), inf)), np.zeros(len(lower))
+        system, progress = BoxSystem(AffineOperator(M, np.append(0 * nearest, b)), lower, upper), Progress()
+        for is_cautious in False, True:
+            stepper = LinearInteriorPoint(system, start, progress, is_cautious)
+            stepper.tol = _FEASIBLE
+            outcome = stepper.advance(progress, _MOST_ITERATIONS)
+            if outcome == Outcome.CONVERGED or stepper.is_at_floor or outcome == Outcome.INFEASIBLE:
+                break
+        return outcome == Outcome.INFEASIBLE
 
     def _bounds(self, n: int) -> Bounds:
         return self.lower, self.upper
@@ -132,6 +156,7 @@ class Affine(Polyhedron):
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
         if A is None:
             raise TypeError("A must be a matrix, not None")
+        self._labels = agreed_labels(A=A, b=b)
         self._set_up(_unit_rows(A, b, "A", "b", True), None, -inf, inf)
 
 

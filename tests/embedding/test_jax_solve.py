@@ -1,5 +1,6 @@
 """Jacobians from JAX, and gradients through a solve."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -90,9 +91,69 @@ def test_projection_onto_a_ball():
 
 
 def test_refusals():
-    with pytest.raises(TypeError, match="state an LCP as"):
-        interop.solve(pyqvi.LCP([[1]], [1]))
+    with pytest.raises(TypeError, match="must be an LCP"):
+        interop.solve(pyqvi.Minimization(sum))
+    with pytest.raises(TypeError, match="interop.jax.solve"):
+        jax.grad(lambda q: pyqvi.solve(pyqvi.LCP([[1]], q)).x[0])(jnp.ones(1))
     with pytest.raises(TypeError, match="through args"):
         jax.grad(lambda p: interop.solve(pyqvi.NCP(lambda x: x - p), [1.0]).x[0])(2.0)
     with pytest.raises(TypeError, match="jax.numpy"):
         interop.solve(pyqvi.NCP(lambda x: np.exp(x)), [1.0])
+
+
+def test_a_model_that_has_changed_is_solved_as_it_is_now():
+    @dataclasses.dataclass
+    class Market:
+        demand: object
+
+        def __call__(self, x):
+            return x**2 - self.demand
+
+    market = Market(None)
+    for market.demand in 4.0, 9.0, np.arange(1.0, 2001), np.arange(1.0, 2001).clip(0, 1999):
+        start, expected = np.ones(np.size(market.demand)), np.sqrt(market.demand)
+        F, _ = interop.with_jacobian(market)
+        np.testing.assert_allclose(F(start * expected), 0, atol=1e-9)
+        if len(start) == 1:
+            np.testing.assert_allclose(interop.solve(pyqvi.NCP(market), start).x, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("outer", ["jacfwd", "jacrev"])
+@pytest.mark.parametrize("inner", ["jacfwd", "jacrev"])
+def test_first_and_second_derivatives(outer, inner):
+    def root(p):
+        return interop.solve(pyqvi.Equations(lambda x, p: x**3 - p, args=(p,)), [1.0]).x[0]
+
+    first = getattr(jax, inner)(root)
+    assert first(8.0) == pytest.approx(1 / 12, rel=1e-5)
+    assert jax.jit(getattr(jax, outer)(first))(8.0) == pytest.approx(-2 / 9 * 8 ** (-5 / 3), rel=1e-4)
+
+
+def test_derivatives_by_the_data_of_an_lcp_and_by_bounds():
+    def by_solve(p):
+        M = jnp.array([[p[0], 1, 0], [0, 1, 0], [0, 0, 1]])
+        return interop.solve(pyqvi.LCP(M, [-p[1], -9, 1], lower=p[3], upper=[9, p[2], 9])).x
+
+    def by_hand(p):
+        return jnp.array([(p[1] - p[2]) / p[0], p[2], p[3]])
+
+    p = jnp.array([2.0, 7, 3, 0.5])
+    for derivative in jax.jacfwd, jax.jacrev, jax.hessian:
+        np.testing.assert_allclose(derivative(by_solve)(p), derivative(by_hand)(p), atol=1e-5)
+
+    def capped(cap):
+        return interop.solve(pyqvi.MCP(lambda x: x - jnp.array([x[1] ** 2, 9]), 0, [99, cap])).x[0]
+
+    assert (jax.grad(capped)(3.0), jax.hessian(capped)(3.0)) == pytest.approx((6, 2), rel=1e-4)
+
+
+def test_second_derivatives_over_sets():
+    def first(C, p):
+        return interop.solve(pyqvi.VI(lambda x, p: jnp.array([p * x[0], x[1]]) - 2, C, args=(p,)), [0, 0]).x[
+            0
+        ]
+
+    # On the simplex x[0] is 1 / (1 + p).
+    assert jax.hessian(lambda p: first(pyqvi.sets.Simplex(), p))(1.0) == pytest.approx(1 / 4, rel=1e-4)
+    with pytest.raises(NotImplementedError, match="curved"):
+        jax.hessian(lambda p: first(pyqvi.sets.Ball(), p))(1.0)

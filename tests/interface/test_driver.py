@@ -134,7 +134,7 @@ def test_time_limit_reaches_into_finite_differences():
     assert result.status is Status.TIME_LIMIT and result.nfev < 100
 
 
-def test_ctrl_c_ends_a_compiled_solve_that_holds_no_gil():
+def test_ctrl_c_ends_a_compiled_solve_that_holds_no_gil(ctrl_c):
     """The path has 2^45 pivots, and the timer's thread can run only if the solve lets go of the GIL."""
     timer = threading.Timer(0.05, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):

@@ -1,3 +1,4 @@
+from pyqvi._core.base.stepper import Clock
 from pyqvi._support.aliases import Vector
 
 class BatchWorker:
@@ -11,5 +12,6 @@ class BatchWorker:
         x: Vector,
         residuals: Vector,
         outcomes: Vector,
+        clock: Clock | None = None,
     ) -> None: ...
     def solve(self, first: int, last: int) -> None: ...

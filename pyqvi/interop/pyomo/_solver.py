@@ -34,6 +34,7 @@ _ENDINGS = {
         SolutionStatus.stoppedByLimit,
     ),
     Status.STALLED: (SolverStatus.warning, TerminationCondition.noSolution, SolutionStatus.bestSoFar),
+    Status.ALMOST_SOLVED: (SolverStatus.warning, TerminationCondition.feasible, SolutionStatus.bestSoFar),
     Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible),
     Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded, SolutionStatus.unbounded),
     Status.EVALUATION_ERROR: (SolverStatus.error, TerminationCondition.error, SolutionStatus.error),

@@ -4,11 +4,13 @@ It follows the solutions of the LCP with q + t c in place of q, for a covering v
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.base.waiting import wait_for
 from pyqvi._core.interior.stepper import LinearInteriorPoint
 from pyqvi._core.lcp.farkas import INFEASIBLE_REASON
 from pyqvi._core.lcp.lemke import LemkeStepper
@@ -88,6 +90,7 @@ class Lemke(Method):
 
 # Below this size the basis fits whatever the bounds, and looking at them would show in the time of a solve.
 _ALWAYS_FITS = 1000
+_SLOW_FROM = 200  # unknowns; HiGHS may take seconds on more
 
 
 def keep_certificate(run: Run, stepper: LemkeStepper | LinearInteriorPoint) -> None:
@@ -101,6 +104,7 @@ def seek_proof(run: Run, lower: Vector, upper: Vector) -> None:
     if run.progress.best_score <= run.tol:
         return
     M, q = run.operator.J.export(), run.operator(np.zeros(len(lower)))
-    run.certificate = infeasibility_certificate(M, q, lower, upper, run.tol, run.progress.time_left)
+    search = partial(infeasibility_certificate, M, q, lower, upper, run.tol, run.progress.time_left)
+    run.certificate = search() if len(q) < _SLOW_FROM else wait_for(search, run.progress)
     if run.certificate is not None:
         run.end(Status.INFEASIBLE, INFEASIBLE_REASON)

@@ -1,7 +1,7 @@
 """An inequality in its natural units.
 
-A box and a KKT system have a unit for each row and each unknown. Any other set stays as it is, and F is scaled
-until its terms are as large as x.
+A box and a KKT system have a unit for each row and each unknown. Any other set stays as it is, and F is
+scaled until its terms are as large as x.
 """
 
 from collections.abc import Callable

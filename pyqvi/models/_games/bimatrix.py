@@ -23,6 +23,7 @@ from pyqvi._core.lcp.lemke import LemkeStepper
 from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_dense_size
+from pyqvi._support.labels import with_labels
 from pyqvi.methods.base import Method
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
@@ -83,6 +84,9 @@ class Bimatrix(Problem):
     size: int
 
     def __init__(self, A: ArrayLike, B: ArrayLike | None = None) -> None:
+        if hasattr(A, "axes") and B is not None and hasattr(B, "axes"):
+            for axis, in_A, in_B in zip(("index", "columns"), A.axes, B.axes, strict=False):
+                with_labels(with_labels((), f"A.{axis}", in_A), f"B.{axis}", in_B)
         self.A = _payoffs(A, "A")
         self.B = -self.A if B is None else _payoffs(B, "B")
         if self.B.shape != self.A.shape:

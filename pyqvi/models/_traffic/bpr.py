@@ -16,6 +16,7 @@ class BPR:
     Parameters
     ----------
     free_flow_time : float or array_like
+        Infinite for a link that is closed.
     capacity : float or array_like
         It may be zero only where the cost does not depend on the flow.
     b, power : float or array_like, optional
@@ -45,29 +46,40 @@ class BPR:
             "power": power,
             "surcharge": surcharge,
         }
-        vectors = {name: as_vector(value, name) for name, value in given.items()}
+        vectors = {
+            name: as_vector(value, name, -1, name == "free_flow_time") for name, value in given.items()
+        }
         self._size = size = next((len(vector) for vector in vectors.values() if len(vector) != 1), 1)
         self.free_flow_time, self.capacity, self.b, self.power, self.surcharge = (
-            as_vector(vector[0] if len(vector) == 1 else vector, name, size)
+            as_vector(vector[0] if len(vector) == 1 else vector, name, size, True)
             for name, vector in vectors.items()
         )
         for name in "free_flow_time", "capacity", "b", "power":
             require(vectors[name] >= 0, name, "must not be negative")
         require(self.surcharge >= -self.free_flow_time, "surcharge", "makes the cost of the link negative")
         with np.errstate(over="ignore"):
-            factor = self.free_flow_time * self.b
+            time = np.where(self._is_closed, 0, self.free_flow_time)
+            factor = time * self.b
             flat = (factor == 0) | (self.power == 0)
             require(flat | (self.capacity > 0), "capacity", "must be positive, since the cost depends on it")
-            constant = self.free_flow_time + self.surcharge + np.where(flat, factor, 0)
+            constant = time + self.surcharge + np.where(flat, factor, 0)
             require(np.isfinite(constant + factor), "free_flow_time", "makes the cost of the link overflow")
         self._terms = (
-            constant,
+            np.where(self._is_closed, 0, constant),
             np.where(flat, 0, factor),
             np.where(flat, 1, self.capacity),
             np.where(flat, 1, self.power),
         )
 
+    @property
+    def _is_closed(self) -> np.ndarray:
+        return np.isinf(self.free_flow_time)
+
     def __call__(self, flows: ArrayLike) -> Vector:
+        return np.where(self._is_closed, np.inf, self._when_open(flows))
+
+    def _when_open(self, flows: ArrayLike) -> Vector:
+        """Return the costs, with 0 for a closed link."""
         constant, factor, capacity, power = self._terms
         flows = as_vector(flows, "flows", -1 if self._size == 1 else self._size)
         return constant + factor * (flows / capacity) ** power

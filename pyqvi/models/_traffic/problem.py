@@ -6,9 +6,10 @@ from math import inf, nan
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pyqvi._core.base.arrays import as_vector
+from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.traffic_routes import Network, Routes
 from pyqvi._function import Function
@@ -37,6 +38,8 @@ class Traffic(Problem):
         ``{(origin, destination): trips}``, where `trips` is a number, or a function of that pair's least
         cost. With `pairs`, it is instead the vector of their trips, or a function that takes the vector of
         their least costs and returns it. A negative value of a function counts as no trips.
+        It may also be an origin-destination matrix, dense or sparse, whose rows and columns are `zones`, or
+        else the nodes 0, 1, 2, ...; those of a DataFrame are its labels.
     cost : BPR or callable
         ``cost(flows)`` returns the cost of every link, none of them negative. The cost of one link may
         depend on the flows of others, and need not do so symmetrically. No derivative is needed.
@@ -78,8 +81,10 @@ class Traffic(Problem):
     ) -> None:
         self.links = _as_pairs(links, "links")
         self.size = len(self.links)
-        self.cost, self._cost = cost, Function(cost, name="cost")
+        self.cost, self._cost = cost, Function(cost._when_open if type(cost) is BPR else cost, name="cost")
         self._curves = cost._curves(self.size) if type(cost) is BPR else None
+        if pairs is None and not isinstance(demand, Mapping) and len(np.shape(demand)) == 2:
+            demand, zones = _read_matrix(demand, zones)
         self.pairs, self.demand = _read_demand(demand, pairs)
         self._demand = Function(self.demand, name="demand") if callable(self.demand) else None
         self.terminals = tuple(terminals)
@@ -117,8 +122,12 @@ class Traffic(Problem):
             np.fromiter(map(numbers.__getitem__, chain.from_iterable(ends)), np.intc).reshape(-1, 2)
             for ends in (self.links, self.pairs)
         )
-        network = Network(links[:, 0], links[:, 1], passable, pairs[:, 0], pairs[:, 1])
+        heads = np.where(self._closed(), links[:, 0], links[:, 1])  # no path takes a loop
+        network = Network(links[:, 0], heads, passable, pairs[:, 0], pairs[:, 1])
         return Atlas(network, numbers, self.links)
+
+    def _closed(self) -> NDArray[np.bool_]:
+        return np.resize(type(self.cost) is BPR and self.cost._is_closed, self.size)
 
     def _check_routes(self) -> None:
         cut_off = np.isinf(self._network.least_costs(np.zeros(self.size)))
@@ -171,10 +180,15 @@ class Traffic(Problem):
 
     def _with_routes(self, result: Result, routes: Routes, flows: Vector) -> Result:
         """Put a result into the network's own terms, given the flows on the routes that lead to it."""
+        # Link flows do not tell whose they are, so a solve cannot go on from them.
+        result.message = result.message.replace(", or start again from this x", "").replace(
+            " Start again from this x to go on.", ""
+        )
+        total_cost, result.fun = float(result.x @ result.fun), np.where(self._closed(), inf, result.fun)
         bpr = self.cost if type(self.cost) is BPR else None
         return TrafficResult(
             **vars(result),
-            total_cost=float(result.x @ result.fun),
+            total_cost=total_cost,
             objective=None if bpr is None else bpr._integral(result.x),
             link_times=result.fun - (0 if bpr is None else bpr.surcharge),
             pairs=self.pairs,
@@ -204,11 +218,33 @@ class _PairByPair:
         return [demand(cost) if callable(demand) else demand for demand, cost in pairs]
 
 
+def _read_matrix(
+    matrix: Any, zones: Iterable[Hashable] | None
+) -> tuple[dict[Pair, float], tuple[Hashable, ...]]:
+    """Return the trips of an origin-destination matrix by pair, and its zones."""
+    from scipy.sparse import coo_array
+
+    entries = coo_array(Matrix(matrix, "demand").export())
+    if hasattr(matrix, "columns"):
+        origins, destinations = matrix.index.tolist(), matrix.columns.tolist()
+        zones = tuple(dict.fromkeys(origins + destinations) if zones is None else zones)
+    else:
+        origins = destinations = zones = tuple(range(entries.shape[0]) if zones is None else zones)
+    if entries.shape != (len(origins), len(destinations)):
+        raise ValueError(f"demand has shape {entries.shape}, but there are {len(zones)} zones")
+    if len(set(origins)) < len(origins) or len(set(destinations)) < len(destinations):
+        raise ValueError("the zones of the demand matrix must differ from each other")
+    listed = zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)
+    return {(origins[i], destinations[j]): trips for i, j, trips in listed if trips}, zones
+
+
 def _read_demand(demand: Any, pairs: Iterable[Pair] | None) -> tuple[tuple[Pair, ...], Any]:
     """Return the pairs, and the vector of their trips or the function that gives it."""
     if pairs is None:
         if not hasattr(demand, "items"):
-            raise TypeError("demand must be a mapping {(origin, destination): trips}, unless pairs is given")
+            raise TypeError(
+                "demand must be a mapping {(origin, destination): trips} or a matrix, unless pairs is given"
+            )
         items = list(demand.items())
         ends, demand = _as_pairs((key for key, _ in items), "demand.keys()"), [value for _, value in items]
         for pair, trips in zip(ends, demand, strict=True):

@@ -33,20 +33,22 @@ def read_tntp(
     net: str | os.PathLike[str],
     trips: str | os.PathLike[str],
     *,
-    toll_weight: float = 0,
-    distance_weight: float = 0,
+    toll_weight: float | None = None,
+    distance_weight: float | None = None,
 ) -> Traffic:
     """Read a traffic problem in the format of the Transportation Networks for Research collection.
 
     The links keep the order of the file, and the nodes their numbers. No path passes through a node whose
-    number is below ``<FIRST THRU NODE>``.
+    number is below ``<FIRST THRU NODE>``. A link whose free-flow time is ``inf`` is closed, and carries no
+    flow.
 
     Parameters
     ----------
     net, trips : str or path
         The network file and the trip table.
     toll_weight, distance_weight : float, optional
-        A link costs its BPR time plus ``toll_weight * toll + distance_weight * length``.
+        A link costs its BPR time plus ``toll_weight * toll + distance_weight * length``. The defaults are
+        the network's ``<TOLL FACTOR>`` and ``<DISTANCE FACTOR>``, or else 0.
 
     Returns
     -------
@@ -69,10 +71,17 @@ def read_tntp(
     >>> pyqvi.solve(problem).x.round(6)
     array([30., 10.])
     """
-    check_number("toll_weight", toll_weight)
-    check_number("distance_weight", distance_weight)
+    for name, weight in ("toll_weight", toll_weight), ("distance_weight", distance_weight):
+        if weight is not None:
+            check_number(name, weight)
     net_file, trips_file = _File(net, "net"), _File(trips, "trips")
-    links, cost = _read_links(net_file, float(toll_weight), float(distance_weight))
+    for _ in net_file:  # the factors may stand anywhere
+        pass
+    links, cost = _read_links(
+        net_file,
+        net_file.factor("TOLL FACTOR") if toll_weight is None else float(toll_weight),
+        net_file.factor("DISTANCE FACTOR") if distance_weight is None else float(distance_weight),
+    )
     demand = _read_trips(trips_file)
     nodes, ends = set(chain.from_iterable(links)), set(chain.from_iterable(demand))
     first_through = net_file.claimed("FIRST THRU NODE") or 0
@@ -145,6 +154,13 @@ class _File:
         self.line, text = self.metadata.get(key, (self.line, ""))
         return text
 
+    def factor(self, key: str) -> float:
+        """Return a number of the metadata, or 0 if it is absent."""
+        line, text = self.line, self.stated(key)
+        value = self.number(text, f"<{key}>", signed=True) if text else 0.0
+        self.line = line
+        return value
+
     def claimed(self, key: str) -> int | None:
         """Return a whole number of the metadata, or None if it is absent or marked as unknown."""
         text = self.stated(key)
@@ -205,10 +221,12 @@ def _link_parameters(
     file: _File, fields: list[str], toll_weight: float, distance_weight: float
 ) -> tuple[float, ...]:
     """Return the arguments of `BPR` for one link."""
+    if fields[4].lower().lstrip("+") in ("inf", "infinity"):
+        return math.inf, 1, 0, 1, 0
     capacity, length, time, b, power = (file.number(fields[k], f"the {_COLUMNS[k]}") for k in range(2, 7))
     extras = [file.number(fields[k], f"the {_COLUMNS[k]}", True) for k in range(7, min(len(fields), 9))]
     if toll_weight and len(extras) < 2:
-        raise file.error("toll_weight is given, but the link has no toll, which is the ninth field")
+        raise file.error("the toll has a weight, but the link has no toll, which is the ninth field")
     surcharge = distance_weight * length + (toll_weight * extras[1] if toll_weight else 0)
     if capacity == 0 and time * b > 0 and power > 0:
         raise file.error("the capacity must be positive, since the cost depends on it")
