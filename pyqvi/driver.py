@@ -113,7 +113,9 @@ def solve(
     if callback is not None:
         check_callable("callback", callback)
     shape = None
-    if problem._unknown_shape is not None or (x0 is not None and not _is_flat(x0)):
+    if problem._unknown_shape is not None or not (
+        x0 is None or getattr(x0, "ndim", 2) < 2 or _is_list_of_numbers(x0)
+    ):
         problem, x0, shape = flattened(problem, x0)
         if shape is not None and callback is not None:
             callback = _reshaping(callback, shape)
@@ -154,10 +156,8 @@ def solve(
     return result
 
 
-def _is_flat(x0: Any) -> bool:
-    """Return True if the start is plainly a number or a vector."""
-    first = x0[0] if type(x0) is list and x0 else x0
-    return type(first) is float or type(first) is int or getattr(x0, "ndim", 2) < 2
+def _is_list_of_numbers(x0: Any) -> bool:
+    return type(x0) is list and len(x0) > 0 and type(x0[0]) in (float, int)
 
 
 def _reshaping(callback: Callable[[State], object], shape: Shape) -> Callable[[State], object]:

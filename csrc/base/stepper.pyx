@@ -83,6 +83,10 @@ cdef class Progress(Clock):
             self.nit += not is_start
             self.record(residual)
 
+    def discard(self):
+        """Let any later point replace the best one."""
+        self.best_score = INFINITY
+
     def adopt(self, point, double residual):
         """Make this the best point, whatever the last one's score."""
         self.offer(data(point, len(point)), len(point), residual, True)

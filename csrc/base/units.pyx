@@ -15,6 +15,8 @@ cdef double SLACK = 10  # times the tolerance, so that most well-scaled answers 
 cdef double LEAST_GOAL = 1e-7  # differences and double roots allow no less
 cdef double LEAST_SHARE = 1e-6  # of the largest unknown; among MANY, each counts as at least this large
 cdef double NUDGE = 1e-4  # relative; above the noise of single precision, and short of most curvature
+cdef double SHORT = 0.1, LEAST_STEP = 1e-12  # relative; between these a step shows slopes, and not noise
+cdef double COLLAPSED = 1e-6  # the share of its first size at which an unknown has shrunk to nothing
 cdef double GOLDEN = 0.6180339887498949  # its multiples spread evenly, and have no period to resonate with
 cdef double ORDINARY_FROM = 1e-4, ORDINARY_TO = 1e7  # the sizes that the methods' own constants suit
 cdef double TINY = 1e-6, NOISE = 1e-14  # shares of the largest unknown, between which differences miss one
@@ -27,6 +29,38 @@ cpdef double relative_goal(double tol) noexcept nogil:
 
 cdef double least_size(Py_ssize_t n, const double* x) noexcept nogil:
     return LEAST_SHARE * vectors.max_norm(n, x) if n >= MANY else 0
+
+
+cdef bint is_telling(double share) noexcept nogil:
+    """Return whether a step of this length, relative to x, shows the slopes of F there."""
+    return LEAST_STEP <= share <= SHORT
+
+
+cdef bint holds_by_last_step(
+    Py_ssize_t n, const double* x, const double* F, const double* last_x, const double* last_F,
+    const double* first, const double* lower, const double* upper, double tol,
+) noexcept nogil:
+    """Return whether a short last step shows terms that are large enough, as a probe would, but at no cost.
+
+    An unknown that has shrunk to nothing keeps the size that it had at `first`. That and the bounds may be
+    NULL.
+    """
+    cdef Py_ssize_t i
+    cdef double size, share = 0, least = least_size(n, x), goal = relative_goal(tol)
+    for i in range(n):
+        size = max(fabs(x[i]), least)
+        if first != NULL and size < COLLAPSED * fabs(first[i]):
+            size = fabs(first[i])
+        if fabs(x[i] - last_x[i]) > share * size:
+            share = fabs(x[i] - last_x[i]) / size
+    if not is_telling(share):
+        return False
+    for i in range(n):
+        if lower != NULL and x[i] == (lower[i] if F[i] > 0 else upper[i]):
+            continue
+        if not fabs(F[i]) * share <= goal * fabs(F[i] - last_F[i]):
+            return False
+    return True
 
 
 def is_extreme(x, bint is_differenced):

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
+from pyqvi._core.base.units cimport holds_by_last_step
 from pyqvi._core.box.merit cimport Point
 from pyqvi._core.box.reformulation cimport Minimum
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, Outcome
@@ -33,12 +34,13 @@ cdef class ProjectedStepper(MeritStepper):
         cdef Outcome outcome = MeritStepper.begin(self)
         self.lowest_merit = self.previous_residual = INFINITY
         self.idle = self.polished = 0
+        self.has_moved = False
         if outcome == RUNNING and 0 < self.residual <= self.tol:
             self.linearize()  # for `is_settled`
         return outcome
 
     cdef void accept(self) noexcept nogil:
-        self.previous_residual = self.residual
+        self.previous_residual, self.has_moved = self.residual, True
         MeritStepper.accept(self)
 
     cdef bint converged(self) noexcept nogil:
@@ -54,7 +56,12 @@ cdef class ProjectedStepper(MeritStepper):
         )
 
     cdef bint holds_in_any_units(self) noexcept nogil:
-        return self.system.holds_in_any_units(self.x, self.line.here.F, self.tol)
+        cdef const double* F = self.line.here.F
+        cdef Point last = self.line.trial
+        if self.residual == 0 or self.system.holds_in_any_units(self.x, F, self.tol):
+            return True
+        return self.has_moved and holds_by_last_step(
+            self.size, self.x, F, last.x, last.F, NULL, self.system.lower, self.system.upper, self.tol)
 
     cdef bint linearize(self) except -1 nogil:
         """Find the Jacobian at x or, where a slope is infinite, nearby. Return whether there is one."""

@@ -65,7 +65,7 @@ def almost_message(problem: Problem, seen: Verified, error: float, tol: float) -
     rtol = 10.0 ** ceil(log10(max(_RTOL_MARGIN * error, ROUNDED)))
     return (
         f"Almost solved: x is right to rounding. The error in {worst} is {seen.residual:.2e}, and "
-        f"tol = {tol:.1e} is below what rounding allows there. Pass rtol={rtol:.0e} to accept it, or raise tol."
+        f"tol = {tol:.1e} is below what rounding allows there. Pass rtol={rtol:.0e} to accept it."
     )
 
 

@@ -30,6 +30,7 @@ _WITHIN_REACH = 100  # times the tolerance; other rounding errors may meet it, s
 _PATIENCE = 300  # ... up to this iteration
 _NOISY = 1e-6  # a relative error up to this is rounding too, if the residual is as noisy as it is large
 _NEARLY_DONE = 1e-9  # of the first residual; a larger one is not worth a look for rounding errors
+_FEW = 100  # iterations, after which the look is worth its evaluations anyway
 # Looking these up on their enums would show in the time of a tiny solve.
 _CONVERGED, _SOLVED = int(Outcome.CONVERGED), Status.SOLVED
 _FAILURES: dict[int, Status] = {
@@ -67,6 +68,8 @@ class Run:
         The user's typical sizes of the unknowns, or None.
     is_strict
         Whether a success must also hold in any units, as under ``"auto"``. `is_settled` says that it does.
+    is_wary
+        Whether a stepper that converges to a point which is demonstrably no solution has failed.
     certificate
         The proof behind ``Status.INFEASIBLE``.
     findings
@@ -75,7 +78,7 @@ class Run:
         The user's linear solver or preconditioner, if there is one. `system_for` hands it to the core.
     """
 
-    is_over = is_strict = is_settled = False
+    is_over = is_strict = is_settled = is_wary = False
     rtol: float | None = None
     x_scale: Vector | None = None
     status: Status | None = None
@@ -136,6 +139,8 @@ class Run:
                 residual = self._verify().residual
                 progress.correct(residual)
                 if residual <= self.tol:
+                    if self.is_wary and self._discards_best():
+                        return Outcome.STALLED
                     self.status, self.is_over, self.is_settled = _SOLVED, True, stepper.is_settled
                     return outcome
             if outcome in _FAILURES:
@@ -158,7 +163,16 @@ class Run:
 
     def is_within(self, tol: float) -> bool:
         """Return whether the best point's verified residual is at most `tol`."""
-        return self.progress.best_score <= tol and self._verify().residual <= tol
+        is_within = self.progress.best_score <= tol and self._verify().residual <= tol
+        return is_within and not (self.is_wary and self._discards_best())
+
+    def _discards_best(self) -> bool:
+        """Let any later point replace the best one if that is no solution. Return whether it is none."""
+        if self.verdict().lenient_error <= REFUTED:
+            return False
+        self.progress.discard()
+        self.give_up(Status.STALLED, "the residual is small only because its terms are")
+        return True
 
     def verdict(self) -> Verdict:
         """Judge the best point in any units. If it is better with exact zeros, it becomes that."""
@@ -191,6 +205,9 @@ class Run:
 
     def end_if_rounded(self) -> None:
         """End the solve if `rtol` accepts the best point, or if only rounding keeps it far above `tol`."""
+        history = self.progress.history()
+        if not (self.rtol or history.min() <= _NEARLY_DONE * history[0] or self.progress.nit > _FEW):
+            return
         with np.errstate(all="ignore"):
             residual = self._verify().residual
             reach = _WITHIN_REACH if self.progress.nit < _PATIENCE else 1
@@ -217,7 +234,9 @@ class Run:
     def result(self) -> Result:
         """Return the result at the best point, judged by the user's own functions."""
         self.operator.clock = None
-        if self._verify().residual <= self.tol and (self.is_settled or not self.is_strict):
+        if self._improvements != self.progress.improvements:
+            self._verify()
+        if self._verified.residual <= self.tol and (self.is_settled or not self.is_strict):
             status, message = _SOLVED, _WITHIN_TOL
         else:
             with np.errstate(all="ignore"):

@@ -195,8 +195,8 @@ def solve(problem: LCP | MCP | QVI, x0: Any = None, **options: Any) -> Solution:
     Parameters
     ----------
     problem
-        An `LCP`, `NCP`, `MCP`, `Equations`, `VI` or `QVI`. Traced values may be in its `args`, its bounds, and
-        the M and q of an LCP; a set is constant. The Jacobian comes from JAX, and is sparse if there is a
+        An `LCP`, `NCP`, `MCP`, `Equations`, `VI` or `QVI`. Traced values may be in its `args`, its bounds,
+        and the M and q of an LCP; a set is constant. The Jacobian comes from JAX, and is sparse if there is a
         `jac_sparsity`.
     x0 : array_like, optional
         The start, on which the solution is taken not to depend.

@@ -69,10 +69,26 @@ class Auto(Method):
 
     def _follow_up(self, run: Run) -> None:
         if run.status is Status.SOLVED or (run.status is Status.STALLED and run.is_within(run.tol)):
-            if run.verdict().error > relative_goal(run.tol):
+            run.is_settled = run.verdict().error <= relative_goal(run.tol)
+            if not run.is_settled:
                 self._go_on(run, run.best)
+                self._seek_another(run)
         elif not run.is_over or run.status is Status.EVALUATION_ERROR:
             self._go_on(run, run.best if run.verdict().error <= REFUTED else run.x0, has_failed=True)
+
+    def _seek_another(self, run: Run) -> None:
+        """If the answer is still none, as where F only fades out, let the later rungs have their turn."""
+        found = run.verdict()
+        is_refuted = found.verified.residual <= run.tol and found.lenient_error > REFUTED
+        if is_refuted and run.status in (Status.SOLVED, Status.STALLED) and not run.problem._may_fade:
+            run.is_wary, run.is_over = True, False
+            run.progress.discard()
+            try:
+                self._climb(run)
+            finally:
+                run.operator.clock = None
+                if run.status is not Status.SOLVED or not run.is_over:
+                    run.adopt(found)
 
     def _go_on(self, run: Run, point: Vector, is_first: bool = False, has_failed: bool = False) -> None:
         """Solve in natural units, in rounds. The run takes each point that is better than its best."""

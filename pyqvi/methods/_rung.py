@@ -36,7 +36,7 @@ class Rung(Generic[State]):
 def climb(rungs: Iterable[Rung[State]], state: State) -> None:
     """Try the rungs that apply, in order, until the solve is over."""
     for rung in rungs:
-        if rung.applies(state):
+        if rung.applies is always or rung.applies(state):
             rung.method(state, rung.budget)
             if state.is_over:
                 return

@@ -11,6 +11,7 @@ from pyqvi._core.variational.projectors import Projector
 from pyqvi._support.aliases import Bounds, Vector
 
 _PROBES = 4  # the later ones are made only if terms may have cancelled in the earlier
+_HOPELESS = 1e-2  # after two probes, so large an error is no accident
 
 
 def unbounded(n: int) -> Bounds:
@@ -30,7 +31,8 @@ def probed_errors(
     sizes, terms = sizes_of(x, least), np.abs(F)
     errors = errors_by(terms, sizes)
     for number in range(_PROBES):
-        if max_norm(errors) <= goal:
+        worst = max_norm(errors)
+        if worst <= goal or (number > 1 and worst > _HOPELESS):
             break
         probe_terms(function, x, F, sizes, *domain, terms, number)
         errors = errors_by(terms, sizes)

@@ -35,7 +35,7 @@ class Problem:
 
     def _point(self, x: ArrayLike, name: str) -> Vector:
         """Return a checked copy of an argument that holds a value for each unknown."""
-        if hasattr(x, "iloc"):
+        if type(x) is not np.ndarray and hasattr(x, "iloc"):
             self._check_labels(**{name: x})
         return as_vector(x, name, -1 if self.size is None else self.size)
 

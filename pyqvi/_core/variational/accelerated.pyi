@@ -12,4 +12,5 @@ class AcceleratedStepper(FixedPointStepper):
         start: Vector,
         bounds: tuple[Vector, Vector],
         worth: float,
+        is_box: bool = False,
     ) -> None: ...

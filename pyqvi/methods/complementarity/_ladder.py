@@ -74,15 +74,12 @@ class Ladder:
     def is_linear(self) -> bool:
         return self.system.operator.affine
 
-    def is_nonlinear(self) -> bool:
-        return not self.system.operator.affine
-
-    def is_large_nonlinear(self) -> bool:
-        return self.is_nonlinear() and self.system.n >= _FIRST_ORDER_FROM and self.system.algebra is None
+    def has_costly_steps(self) -> bool:
+        return self.system.n >= _FIRST_ORDER_FROM and self.system.algebra is None
 
     def jacobian_may_be_costly(self) -> bool:
         system = self.system
-        return self.is_large_nonlinear() and (system.n <= _MAYBE_DENSE or system.operator.jacobian_is_costly)
+        return self.has_costly_steps() and (system.n <= _MAYBE_DENSE or system.operator.jacobian_is_costly)
 
     def is_small(self) -> bool:
         return self.system.n < _LARGE
@@ -166,7 +163,7 @@ class Ladder:
     @cached_property
     def strictness(self) -> float:
         """The share of the tolerance that the robust rungs aim at. Tiny data would meet it for free."""
-        if self.is_nonlinear():
+        if not self.is_linear():
             return 1.0
         return min(max_norm(self.system.operator(np.zeros(self.system.n))), 1.0) or 1.0
 

@@ -1,9 +1,10 @@
 """What ``"auto"`` does on a box: for an LCP, an NCP, an MCP or equations, and for all that reduces to them.
 
-No one method is both fast and robust, but these fail on different problems. Most solves end in `FAST`,
-whose methods each suit one kind of problem. `ROBUST` goes from cheap methods to long shots. It
+No one method is both fast and robust, but these fail on different problems. Most solves end in the fast
+rungs, which are those of `LINEAR` or of `NONLINEAR`. `ROBUST` follows, from cheap methods to long shots. It
 works on the problem with its rows and columns balanced, and again in the user's own units, since the best
-scales for the start may be poor ones further on. `_ladder.py` has the methods and the conditions.
+scales for the start may be poor ones further on. `_ladder.py` has the methods and the conditions, and
+`methods/_auto.py` what is done if the answer does not hold in all units.
 
 The order and the budgets were found by trial, on the published problems from random starts.
 """
@@ -28,14 +29,16 @@ from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.result import Status
 
 # fmt: off
-FAST = (
+LINEAR = (
     #    method                      when                       budget    why
     Rung(L.linear_interior_point,    L.has_multipliers,         300),     # does not mind singular blocks
-    Rung(L.block_pivoting,           L.is_linear),                        # a few factorisations at most
+    Rung(L.block_pivoting,           always),                             # a few factorisations at most
     Rung(L.linear_interior_point,    L.is_worth_factorizing,    300),     # does not mind cycles either
+)
+NONLINEAR = (
     Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
-    Rung(L.anderson_jacobi,          L.is_large_nonlinear,      2000),    # may need no dense factorisation
-    Rung(L.active_set_newton,        L.is_nonlinear,            100),     # solves only for the free unknowns
+    Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
+    Rung(L.active_set_newton,        always,                    100),     # solves only for the free unknowns
 )
 ROBUST = (
     Rung(L.lemke,                    L.has_small_matrix),                 # exact, and can prove infeasibility
@@ -56,13 +59,13 @@ ROBUST = (
     Rung(L.semismooth_restarts,      L.is_small,                300),     # from seeded random points
 )
 # fmt: on
-_AFTER_PIVOTING = tuple(rung for rung in FAST if rung.method is not L.block_pivoting)
+_AFTER_PIVOTING = tuple(rung for rung in LINEAR if rung.method is not L.block_pivoting)
 _ALL_FAILED = "no method found a solution, and the residual stays at what seems to be a local minimum"
 
 
-def solve_box(ladder: L, fast: tuple[Rung[L], ...] = FAST) -> None:
+def solve_box(ladder: L, fast: tuple[Rung[L], ...] | None = None) -> None:
     """Try the fast rungs, and then the robust ones."""
-    climb(fast, ladder)
+    climb(fast or (LINEAR if ladder.system.operator.affine else NONLINEAR), ladder)
     if ladder.is_over:
         return
     with np.errstate(all="ignore"):
@@ -75,7 +78,7 @@ def solve_box(ladder: L, fast: tuple[Rung[L], ...] = FAST) -> None:
 
 def budget_of(method: Callable[[L, int], None]) -> int:
     """Return the budget that a method has in the tables."""
-    return next(rung.budget for rung in FAST + ROBUST if rung.method is method)
+    return next(rung.budget for rung in LINEAR + ROBUST if rung.method is method)
 
 
 def _pivot_first(run: Run, system: BoxSystem, stepper: PivotingStrategy) -> None:
@@ -91,7 +94,7 @@ def restated(run: Run, system: BoxSystem, point: Vector) -> Restatement | None:
 
 
 class BoxAuto(Auto):
-    """The rungs of `FAST`, and then those of `ROBUST`."""
+    """The rungs of `LINEAR` or `NONLINEAR`, and then those of `ROBUST`."""
 
     _problems = (BoxProblem,)
 
