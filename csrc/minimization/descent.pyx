@@ -140,7 +140,8 @@ cdef class Descent(Stepper):
         if self.ray.objective.is_differenced:  # its noise needs a closer look
             return False
         return self.residual == 0 or self.steps > 0 and holds_by_last_step(
-            self.size, self.x, self.ray.g, self.ray.trial_x, self.ray.trial_g, self.first, NULL, NULL, self.tol)
+            self.size, self.x, self.ray.g, self.ray.trial_x, self.ray.trial_g, self.first, NULL, NULL,
+            self.tol)
 
     cdef double score(self) noexcept nogil:
         return self.rank

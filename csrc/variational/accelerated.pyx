@@ -40,7 +40,9 @@ cdef class AcceleratedStepper(FixedPointStepper):
     cdef readonly double length  # alpha, which stays as it is while the mixer remembers
     cdef double worth, least_gap, best, earlier_best
 
-    def __init__(self, Operator operator, Projector projector, start, bounds, double worth, bint is_box=False):
+    def __init__(
+        self, Operator operator, Projector projector, start, bounds, double worth, bint is_box=False
+    ):
         self.prepare(operator, projector, start, None, StepSize(TARGET, CEILING))
         self.mixer = AndersonMixer(self.n, min(self.n + 1, MEMORY))
         self.worth, self.bounds, self.is_box = worth, tuple(bounds), is_box

@@ -185,6 +185,11 @@ class Run:
             self._verdict = verdict
         return self._verdict
 
+    def new_verdict(self) -> Verdict:
+        """Judge the best point anew."""
+        self._improvements = -1
+        return self.verdict()
+
     def adopt(self, verdict: Verdict) -> None:
         """Make a point that has been judged the best one."""
         self.progress.adopt(verdict.verified.point, verdict.verified.residual)

@@ -97,6 +97,8 @@ class Auto(Method):
             restated = self._restated(run, point)
             if restated is None or (has_failed and number == 0 and _is_ordinary(restated)):
                 return
+            if number == 0 and best is not None and best.verified.residual > run.tol:
+                best = run.new_verdict()  # differences now take steps that suit the units
             inner = _solve(run, restated, is_first)
             point = inner.best[: len(restated.x_unit)] * restated.x_unit
             seen = verify(run.problem, run.operator, point)
