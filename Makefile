@@ -14,7 +14,7 @@ export OMP_NUM_THREADS ?= 1
 .PHONY: build demo test lint bench sanitize wheel test-wheel test-oldest clean
 
 # A module that was built before it moved into a sub-package would hide the file that forwards to it.
-build: $(VENV)/.build
+build: $(VENV)/.build $(BIN)/pyqvi
 	find pyqvi/_core -maxdepth 1 -name "*.so" ! -name "capi.*" -delete
 	$(BIN)/python setup.py --quiet build_ext --inplace
 
@@ -62,6 +62,11 @@ $(VENV)/.ready:
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	pwd > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/pyqvi-checkout.pth"
 	touch $@
+
+# The command that pip would install.
+$(BIN)/pyqvi: | $(VENV)/.ready
+	printf '#!/bin/sh\nexec "%s" -m pyqvi "$$@"\n' "$(abspath $(BIN))/python" > $@
+	chmod +x $@
 
 # A stamp file for each dependency group of pyproject.toml.
 $(VENV)/.%: pyproject.toml | $(VENV)/.ready

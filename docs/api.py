@@ -19,6 +19,7 @@ MODULES = {
     "pyqvi.models": None,
     "pyqvi.analysis": None,
     "pyqvi.testproblems": None,
+    "pyqvi.interop": None,
     "pyqvi.interop.scipy": None,
     "pyqvi.interop.jax": "jax",
     "pyqvi.interop.pyomo": "pyomo",

@@ -8,6 +8,7 @@ from scipy import LowLevelCallable
 
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.expressions.tape import Tape, TapeOperator
 from pyqvi._core.functions.c_function import CFunction, LowLevelOperator
 from pyqvi._core.functions.colouring import Colouring
 from pyqvi._core.functions.operator import AffineOperator, Operator
@@ -97,6 +98,8 @@ class Function:
         F, jac = self.F, self.jac
         if isinstance(F, AffineMap):
             return AffineOperator(F._matrix, F.q)
+        if type(F) is Tape:
+            return TapeOperator(F)
         if jac is True:
             pair = _Pair(F, self.name, self.jac_name)
             F, jac = pair.values, pair.jacobian

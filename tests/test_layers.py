@@ -24,6 +24,7 @@ LAYERS = [
     {"_batch", "_many", "_solver", "models", "testproblems"},
     {"analysis"},
     {"interop"},
+    {"__main__"},
 ]
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
 PARTS = {path.stem for path in PACKAGE.glob("*.py")} | {p.parent.name for p in PACKAGE.glob("*/__init__.py")}
@@ -31,6 +32,7 @@ PARTS = {path.stem for path in PACKAGE.glob("*.py")} | {p.parent.name for p in P
 CORE = {
     "base": set(),
     "functions": {"base"},
+    "expressions": {"base", "functions"},
     "sparse": {"base"},
     "linalg": {"base", "functions", "sparse"},
     "box": {"base", "functions", "linalg"},

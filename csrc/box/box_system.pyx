@@ -59,6 +59,10 @@ cdef class BoxSystem(Workspace):
     def bounds(self):
         return to_array(self.n, self.lower), to_array(self.n, self.upper)
 
+    @property
+    def is_bounded(self):
+        return self.has_bounds()
+
     def prepare_jacobian(self, x):
         """Find the Jacobian at x, for a stepper that starts there to use. Return whether it is defined."""
         self.linearized_at = NULL

@@ -17,7 +17,8 @@ mu_aff. The corrector has
     target = sigma mu - t ds dz,    with the centring sigma = (mu_aff / mu)^2.
 
 Mehrotra has the cube there, and no t. Also theta = sigma for an affine F, and else 0. Products and norms are
-taken in the system's scales. The number of steps hardly depends on the active set or on the size.
+taken in the system's scales. The number of steps hardly depends on the active set or on the size. For a
+nonlinear F that takes bent steps: of many bounds, some block nearly every straight one.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
@@ -48,6 +49,12 @@ cdef double LINEAR_RTOL = 1e-6  # all that an iterative solver need reach
 cdef double LEAST_GAIN = 0.9  # the error must fall by this factor ...
 cdef Py_ssize_t PATIENCE = 12  # ... within this many steps
 
+# A nonlinear problem with many bounds does not wait for the few that block a step, but bends it at those.
+cdef Py_ssize_t BENDING_FROM = 100  # bounds
+cdef double BLOCKED = 0.7  # a shorter predictor is
+cdef double BENT_SIGMA = 0.1  # the most centring of a bent step
+cdef double LEAST_KEPT = 0.05  # the share of each s and z that it leaves
+
 # An affine problem restarts from further out if its steps are short while it is still infeasible.
 cdef double SHORT_GAIN = 0.15  # a step is short if it removes less of the infeasibility
 cdef int SHORT_STEPS = 2  # in a row
@@ -63,7 +70,7 @@ cdef Py_ssize_t STEADY_CHANGES = 2  # pivots soon mend a guess of the active set
 cdef struct Bound:
     Py_ssize_t index
     double sign  # 1 for a lower bound, -1 for an upper one
-    double s, z, ds, dz
+    double s, z, ds, dz, unbent_dz
     double target  # for s z
     bint is_active  # by the last guess
 
@@ -77,6 +84,7 @@ cdef class InteriorPointStepper(ProjectedStepper):
     cdef double* da
     cdef double* db
     cdef double* rhs
+    cdef double* unbent  # the direction
     cdef double mu, crossover_mu, theta
     cdef double distance  # of the start from its bounds
     cdef double share_left  # of the first infeasibility, if F is affine
@@ -91,12 +99,13 @@ cdef class InteriorPointStepper(ProjectedStepper):
         cdef int sign
         self.linear, self.crossover = NewtonSystem(system, clock), crossover
         self.da, self.db, self.rhs = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.unbent = <double*>self.allocate(n, sizeof(double))
         self.bounds = <Bound*>self.allocate(2 * n, sizeof(Bound))
         for i in range(n):
             self.db[i] = system.lower[i] < system.upper[i]
             for sign in range(1, -2, -2):
                 if self.db[i] and fabs(system.lower[i] if sign > 0 else system.upper[i]) < INFINITY:
-                    self.bounds[self.count] = Bound(i, sign, 0, 0, 0, 0, 0, False)
+                    self.bounds[self.count] = Bound(i, sign, 0, 0, 0, 0, 0, 0, False)
                     self.count += 1
 
     cdef Outcome begin(self) except RAISED nogil:
@@ -216,6 +225,7 @@ cdef class InteriorPointStepper(ProjectedStepper):
 
     cdef Outcome step(self) except RAISED nogil:
         cdef double length, sigma, error = self.error(self.line.here.F, 0, self.mu)
+        cdef double allowed = INFINITY if self.system.operator.affine else ERROR_GROWTH * error
         if self.crossover and self.is_steady() and self.mu < self.crossover_mu:
             self.crossover_mu = NEXT_CROSSOVER * self.mu
             return self.give_up(PAUSED, "the active set is steady")
@@ -229,13 +239,41 @@ cdef class InteriorPointStepper(ProjectedStepper):
         if length > 0 and self.count > 0:
             sigma = min(self.mu_after(length) / self.mu, MOST_MU_RATIO) ** 2
             sigma = max(sigma, LEAST_AFFINE_SIGMA if self.system.operator.affine else LEAST_SIGMA)
+            if length < BLOCKED and self.count >= BENDING_FROM and not self.system.operator.affine:
+                if self.bent_step(min(sigma, BENT_SIGMA), error):
+                    return RUNNING
+                length = 0
             length = self.newton_step(sigma * self.mu, length)  # the corrector
-            if self.search(length, SHORTEST_CORRECTED, error):
+            if self.search(length, SHORTEST_CORRECTED, allowed):
                 return RUNNING
             length = self.newton_step(max(sigma, FALLBACK_SIGMA) * self.mu, 0)
-        if not self.search(length, SHORTEST, error):
+        if not self.search(length, SHORTEST, allowed):
             return self.give_up(STALLED, "no interior step lowers the error")
         return RUNNING
+
+    cdef bint bent_step(self, double sigma, double error) except -1 nogil:
+        """Try steps beyond the first bound, with each s and z kept positive. Return whether one was taken."""
+        cdef Py_ssize_t k
+        cdef Bound* bound
+        cdef double* direction = self.line.direction
+        cdef double length = 1, straight = self.newton_step(sigma * self.mu, 0)
+        vectors.copy(self.size, direction, self.unbent)
+        for k in range(self.count):
+            self.bounds[k].unbent_dz = self.bounds[k].dz
+        while straight > 0 and length >= max(straight, SHORTEST_CORRECTED):
+            vectors.scale(self.size, length, self.unbent, direction)
+            for k in range(self.count):
+                bound = self.bounds + k
+                if bound.sign * direction[bound.index] < (LEAST_KEPT - 1) * bound.s:
+                    direction[bound.index] = bound.sign * (LEAST_KEPT - 1) * bound.s
+            for k in range(self.count):
+                bound = self.bounds + k
+                bound.ds = bound.sign * direction[bound.index]
+                bound.dz = max(length * bound.unbent_dz, (LEAST_KEPT - 1) * bound.z)
+            if self.search(1, 1, error):
+                return True
+            length /= 2
+        return False
 
     cdef bint moves_start_out(self) noexcept nogil:
         """Raise `distance` if the predictor points to a solution further out, and return whether it did."""
@@ -251,10 +289,10 @@ cdef class InteriorPointStepper(ProjectedStepper):
         self.restarts += 1
         return True
 
-    cdef bint search(self, double length, double shortest, double error) except -1 nogil:
-        """Halve the step until F is defined and the error within bounds. Return whether one was taken."""
+    cdef bint search(self, double length, double shortest, double allowed) except -1 nogil:
+        """Halve the step until F is defined and the error is allowed. Return whether one was taken."""
         cdef Py_ssize_t k
-        cdef double mu, gain, allowed = INFINITY if self.system.operator.affine else ERROR_GROWTH * error
+        cdef double mu, gain
         while length >= shortest:
             mu = self.mu_after(length)
             if self.line.value(length) < INFINITY:

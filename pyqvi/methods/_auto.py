@@ -15,7 +15,7 @@ import numpy as np
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import OutOfTime
 from pyqvi._core.base.units import is_extreme, relative_goal
-from pyqvi._engine.run import ROUNDING_IS_LEFT, Run
+from pyqvi._engine.run import ROUNDING_IS_LEFT, UNLIMITED, Run
 from pyqvi._engine.verdict import REFUTED, ROUNDED, Verdict, judge, verify
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Method
@@ -27,6 +27,7 @@ _ROUNDS = 6  # each gains about ten digits
 _MOST_TOL, _LEAST_TOL = 1e-10, 1e-15  # of the restated problem, whose terms are near 1
 _ORDINARY = 1e5  # after a failure, units within this factor of 1 give no reason to hope for more
 _BUDGET = 3000  # iterations of one round, unless it is the first attempt
+_SECOND_CHANCE = 200  # the same after a nonlinear failure; if units were its cause, the first rungs will do
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,9 @@ class Auto(Method):
                 return
             if number == 0 and best is not None and best.verified.residual > run.tol:
                 best = run.new_verdict()  # differences now take steps that suit the units
-            inner = _solve(run, restated, is_first)
+            is_long_shot = has_failed and number == 0 and not run.operator.affine
+            budget = _SECOND_CHANCE if is_long_shot else _BUDGET + 10 * len(point)
+            inner = _solve(run, restated, is_first, UNLIMITED if is_first else budget)
             point = inner.best[: len(restated.x_unit)] * restated.x_unit
             seen = verify(run.problem, run.operator, point)
             found = judge(run.problem, run.operator, run.x0, seen, run.tol, goal * (seen.residual <= run.tol))
@@ -142,7 +145,7 @@ def _is_ordinary(restated: Restatement) -> bool:
     return bool(((units > 1 / _ORDINARY) & (units < _ORDINARY)).all())
 
 
-def _solve(run: Run, restated: Restatement, is_first: bool) -> Run:
+def _solve(run: Run, restated: Restatement, is_first: bool, budget: int) -> Run:
     """Solve the restated problem, while the run counts and shows each iterate in the user's units."""
     n, progress = len(run.x0), run.progress
 
@@ -161,8 +164,7 @@ def _solve(run: Run, restated: Restatement, is_first: bool) -> Run:
         progress.count(residual_at(restated.start * restated.x_unit), is_start=True)
     wanted = run.tol / max(max_norm(restated.error_unit), max_norm(restated.x_unit)) / restated.size
     tol = restated.size * min(max(wanted, _LEAST_TOL), _MOST_TOL)
-    budget = min(run.maxiter - progress.nit, inf if is_first else _BUDGET + 10 * n)
-    inner = run.nested(restated.problem, restated.start, tol, int(budget))
+    inner = run.nested(restated.problem, restated.start, tol, min(budget, run.maxiter - progress.nit))
     inner.watcher, inner.is_strict, inner.rtol = watcher, True, ROUNDED / 10
     try:
         restated.solve(inner)

@@ -18,6 +18,7 @@ from pyqvi.methods.complementarity.rungs import (
     Anderson,
     Homotopy,
     InteriorPoint,
+    LevenbergMarquardt,
     ProximalPerturbation,
     Semismooth,
 )
@@ -73,6 +74,7 @@ __all__ = [
     "InexactNewton",
     "InteriorPoint",
     "Lemke",
+    "LevenbergMarquardt",
     "LinearizedNewton",
     "Method",
     "Minty",

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bound, as_bounds, as_vector, box_errors, clipped
 from pyqvi._core.base.matrix import Matrix
+from pyqvi._core.functions.folding import FoldedOperator, folded
 from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.problems._folding import FoldedOperator, folded
 from pyqvi.problems._relative import errors_on_box, unbounded
 from pyqvi.problems._tracing import NEEDS_JAX, traced
 from pyqvi.problems.base import Assessment, Problem
@@ -236,7 +236,33 @@ class NCP(MCP):
         MCP.__init__(self, F, 0.0, inf, jac=jac, jac_sparsity=jac_sparsity, args=args, names=names)
 
 
-class Equations(MCP):
+class FoldedMCP(MCP):
+    """An MCP in which some bounds only choose a root. A subclass leaves those out of `_bounds`."""
+
+    _is_bounded = False  # by such bounds; methods then work on a space that is folded into the box
+
+    def _start(self, x0: ArrayLike | None) -> Vector:
+        start = super()._start(x0)
+        return clipped(start, *super()._bounds(len(start))) if self._is_bounded else start
+
+    def _operator(self, n: int) -> Operator:
+        operator = super()._operator(n)
+        return FoldedOperator(operator, *super()._bounds(n)) if self._is_bounded else operator
+
+    def _shown(self, x: Vector) -> Vector:
+        return folded(x, *super()._bounds(len(x))) if self._is_bounded else x
+
+    def _relative_errors(
+        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
+    ) -> Vector:
+        return super()._relative_errors(operator, self._shown(point), fun, goal, least)
+
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
+        result.x = self._shown(result.x)
+        return result
+
+
+class Equations(FoldedMCP):
     """A square system of equations F(x) = 0.
 
     The parameters are those of `MCP`. But here `lower` and `upper` only choose a root: F must vanish also at
@@ -250,8 +276,6 @@ class Equations(MCP):
     >>> pyqvi.solve(pyqvi.Equations(lambda x: x**2 - 2, upper=0), 1).x.round(6)
     array([-1.414214])
     """
-
-    _is_bounded = False  # if so, methods work on the whole space, which is folded into the box
 
     def __init__(
         self,
@@ -273,23 +297,3 @@ class Equations(MCP):
 
     def _bounds(self, n: int) -> tuple[Vector, Vector]:
         return unbounded(n) if self._is_bounded else BoxProblem._bounds(self, n)
-
-    def _start(self, x0: ArrayLike | None) -> Vector:
-        start = super()._start(x0)
-        return clipped(start, *super()._bounds(len(start))) if self._is_bounded else start
-
-    def _operator(self, n: int) -> Operator:
-        operator = super()._operator(n)
-        return FoldedOperator(operator, super()._bounds(n)) if self._is_bounded else operator
-
-    def _shown(self, x: Vector) -> Vector:
-        return folded(x, *super()._bounds(len(x)))[0] if self._is_bounded else x
-
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        return super()._relative_errors(operator, self._shown(point), fun, goal, least)
-
-    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
-        result.x = self._shown(result.x)
-        return result

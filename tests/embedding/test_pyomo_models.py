@@ -10,7 +10,6 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression  # noqa: E
 from pyomo.mpec import Complementarity, ComplementarityList, complements  # noqa: E402
 
 import pyqvi.interop.pyomo  # noqa: E402, F401
-from pyqvi.interop.pyomo._tape import Tape  # noqa: E402
 
 Ending = pyo.TerminationCondition
 

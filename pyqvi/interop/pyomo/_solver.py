@@ -1,10 +1,10 @@
 """The solver object that Pyomo's `SolverFactory` hands out."""
 
-from collections.abc import Mapping
-from time import perf_counter
+import sys
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
 from typing import Any
 
-import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.core import SymbolMap
 from pyomo.opt import (
@@ -16,11 +16,22 @@ from pyomo.opt import (
     TerminationCondition,
 )
 
-from pyqvi._version import __version__
-from pyqvi.interop.pyomo._system import System
-from pyqvi.result import Result, Status
+from pyqvi.interop._algebraic.options import Options, parse
+from pyqvi.interop.pyomo._conditions import is_kernel
+from pyqvi.interop.pyomo._outcome import VERSION, Outcome, solve_source
+from pyqvi.result import Status
 
-_OPTIONS = "method", "tol", "maxiter", "time_limit", "callback", "verbose", "linear_solver", "preconditioner"
+# Keywords of `SolverFactory` and of `solve` that concern an executable or its files. There are none here.
+_OF_FACTORY = "executable", "solver_io", "validate", "keepfiles"
+_OF_FILES = (
+    "solnfile",
+    "io_options",
+    "file_determinism",
+    "export_defined_variables",
+    "skip_trivial_constraints",
+    "use_signal_handling",
+    "add_options",
+)
 _ENDINGS = {
     Status.SOLVED: (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal),
     Status.ITERATION_LIMIT: (
@@ -49,7 +60,7 @@ class PyomoSolver:
     Attributes
     ----------
     options : dict
-        Keyword arguments of `pyqvi.solve`, such as ``tol``, ``maxiter`` and ``method``.
+        Keyword arguments of `pyqvi.solve`, such as ``tol``, ``maxiter`` and ``method``, or PATH's options.
 
     Examples
     --------
@@ -66,7 +77,12 @@ class PyomoSolver:
     name = "pyqvi"
 
     def __init__(self, options: Mapping[str, Any] | None = None, **more_options: Any) -> None:
+        more_options = {name: given for name, given in more_options.items() if name not in _OF_FACTORY}
         self.options = Bunch(**{**(options or {}), **more_options})
+
+    def set_options(self, options: str | Mapping[str, Any]) -> None:
+        """Add options, from a mapping or from text such as ``"tol=1e-6 maxiter=50"``."""
+        self.options.update(parse(options) if isinstance(options, str) else dict(options))
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -78,7 +94,7 @@ class PyomoSolver:
         return True
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in __version__.split(".")[:3])
+        return VERSION
 
     def __enter__(self) -> "PyomoSolver":
         return self
@@ -97,12 +113,17 @@ class PyomoSolver:
         warmstart: bool = True,
         keepfiles: bool = False,
         symbolic_solver_labels: bool = True,
+        options_string: str = "",
+        logfile: str | PathLike[str] | None = None,
+        report_timing: bool | None = None,
+        suffixes: Iterable[str] = (),
+        **about_files: Any,
     ) -> SolverResults:
         """Solve a model, starting from the values of its variables.
 
         Parameters
         ----------
-        model : ConcreteModel or Block
+        model : ConcreteModel, Block or pyomo.kernel.block
         tee : bool, optional
             Print the iterations.
         load_solutions : bool, optional
@@ -110,51 +131,63 @@ class PyomoSolver:
             for ``model.solutions.load_from``.
         timelimit : float, optional
             In seconds.
-        options : dict, optional
+        options, options_string : dict or str, optional
             These override the solver's `options` for this solve.
-        warmstart, keepfiles, symbolic_solver_labels : bool, optional
-            Accepted as by other solvers. The start is always warm, there are no files, and names are used.
+        logfile : str or path, optional
+            Write the iterations to this file.
+        report_timing : bool, optional
+            Print the time of the translation and of the solve.
+        warmstart, keepfiles, symbolic_solver_labels, suffixes, **about_files
+            Accepted as by other solvers. The start is always warm, there are no files, names are used, and a
+            square model has no duals to return.
 
         Raises
         ------
         ValueError
-            If the model is not square, has an objective or discrete variables, or cannot be differentiated.
+            If an option is unknown, or the model is not square, has an objective that is not constant or a
+            discrete variable, or cannot be differentiated.
         """
-        chosen = {"verbose": tee, "time_limit": timelimit, **self.options, **(options or {})}
-        for name in chosen.keys() - _OPTIONS:
-            raise ValueError(f"unknown option {name!r}; pyqvi's options are {', '.join(_OPTIONS)}")
-        began = perf_counter()
-        with np.errstate(all="ignore"):
-            system = System(model)
-            result = system.solve(**chosen)
-        results = _describe(model, result, perf_counter() - began)
-        values = list(zip(system.variables, result.x.clip(*system.allowed).tolist(), strict=False))
-        if load_solutions:
-            for variable, number in values:
-                variable.set_value(number, skip_validation=True)
+        for name in about_files.keys() - _OF_FILES:
+            raise TypeError(f"solve() got an unexpected keyword argument {name!r}")
+        # The command `pyomo solve` always passes report_timing, and means no limit by 0.
+        limit = timelimit if report_timing is None else timelimit or None
+        chosen = Options(logfile=None if logfile is None else fspath(logfile))
+        for given in {"verbose": tee, "time_limit": limit}, self.options, options or {}, parse(options_string):
+            chosen.update(given)
+        outcome = solve_source(model, chosen, [sys.stdout] if chosen.keywords.get("verbose") else [])
+        if report_timing:
+            print(f"{outcome.translation_time:12.2f} seconds required for translation")
+            print(f"{outcome.solution_time:12.2f} seconds required for solver")
+        results = _describe(model, outcome)
+        if not load_solutions:
+            _attach(results, outcome)
+        elif outcome.result.success and hasattr(model, "solutions") and not is_kernel(model):
+            _attach(results, outcome)
+            model.solutions.load_from(results)  # which keeps it, for model.solutions.store_to
+            results.solution.clear()
         else:
-            _attach(results, values, result)
+            for _, variable, number in outcome.values:
+                variable.set_value(number, skip_validation=True)
         return results
 
 
-def _describe(model: Any, result: Result, seconds: float) -> SolverResults:
-    results = SolverResults()
+def _describe(model: Any, outcome: Outcome) -> SolverResults:
+    results, result = SolverResults(), outcome.result
     problem, solver = results.problem, results.solver
     problem.name, problem.number_of_objectives = model.name, 0
     problem.number_of_variables = problem.number_of_constraints = len(result.x)
-    solver.name, solver.wallclock_time, solver.iterations = "pyqvi", seconds, result.nit
+    solver.name, solver.iterations, solver.residual = "pyqvi", result.nit, result.residual
+    solver.time, solver.wallclock_time = outcome.solution_time, outcome.translation_time + outcome.solution_time
     solver.status, solver.termination_condition, _ = _ENDINGS[result.status]
     solver.message = solver.termination_message = result.message
-    solver.residual = result.residual
     return results
 
 
-def _attach(results: SolverResults, values: list[tuple[Any, float]], result: Result) -> None:
-    """Store the values in the results, in the way that ``model.solutions.load_from`` reads them."""
+def _attach(results: SolverResults, outcome: Outcome) -> None:
+    """Store the values in the results, where ``model.solutions.load_from`` and ``load_solution`` read them."""
     solution, symbols = Solution(), SymbolMap()
-    solution.status = _ENDINGS[result.status][2]
-    for variable, number in values:
-        symbols.addSymbol(variable, variable.name)
-        solution.variable[variable.name] = {"Value": number}
+    solution.status = _ENDINGS[outcome.result.status][2]
+    symbols.addSymbols((variable, name) for name, variable, _ in outcome.values)
+    solution.variable.update({name: {"Value": number} for name, _, number in outcome.values})
+    solution.symbol_map = results._smap = symbols
     results.solution.insert(solution)
-    results._smap = symbols

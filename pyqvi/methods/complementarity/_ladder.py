@@ -14,6 +14,7 @@ from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
 from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._core.mcp.interior_point import InteriorPointStepper
+from pyqvi._core.mcp.levenberg_marquardt import BroydenMarquardt, LevenbergMarquardt
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
 from pyqvi._core.sparse.analysis import Analysis
 from pyqvi._engine.run import ROUNDING_IS_LEFT, UNLIMITED, Run
@@ -81,14 +82,29 @@ class Ladder:
         system = self.system
         return self.has_costly_steps() and (system.n <= _MAYBE_DENSE or system.operator.jacobian_is_costly)
 
+    def is_small_by_differences(self) -> bool:
+        """Return whether these are a few equations whose Jacobian costs an evaluation for each unknown."""
+        system = self.system
+        is_small = system.n < _FIRST_ORDER_FROM and system.algebra is None
+        return system.operator.jacobian_is_costly and is_small and not system.is_bounded
+
+    def is_in_levels(self) -> bool:
+        """Return whether F is nonlinear and the start is off the bounds, which then may only protect F."""
+        lower, upper = self.system.bounds
+        is_inside = (lower < self.start) & (self.start < upper) | (lower == upper)
+        return self._has_nonlinear_entries() and bool(is_inside.all())
+
+    def starts_at_a_bound(self) -> bool:
+        return self._has_nonlinear_entries() and not self.is_in_levels()
+
     def is_small(self) -> bool:
         return self.system.n < _LARGE
 
     def is_small_with_bounds(self) -> bool:
-        return self.is_small() and self._has_bounds
+        return self.is_small() and self.system.is_bounded
 
     def is_large_with_bounds(self) -> bool:
-        return not self.is_small() and self._has_bounds
+        return not self.is_small() and self.system.is_bounded
 
     def has_matrix(self) -> bool:
         """Return whether F is linear, and the entries of its matrix are known."""
@@ -117,9 +133,10 @@ class Ladder:
         J = self.system.operator.J
         return Analysis(J, self.clock).flops <= _MOST_FLOPS * J.entries
 
-    @cached_property
-    def _has_bounds(self) -> bool:
-        return bool(np.isfinite(self.system.bounds).any())
+    def _has_nonlinear_entries(self) -> bool:
+        """Return whether F is nonlinear, with a Jacobian that the library itself can factorise."""
+        system = self.system
+        return not self.is_linear() and system.operator.J.kind != "matrix-free" and system.algebra is None
 
     # The fast rungs. Each nonlinear one goes on from the point that the one before has handed on.
 
@@ -154,6 +171,9 @@ class Ladder:
         if self.system.prepare_jacobian(self.handed_on) and self.system.operator.J.kind == "dense":
             self.iterate(AndersonJacobi(self.system, self.handed_on, True, _NEWTON_COST), "anderson", budget)
             self.handed_on = self._best(self.handed_on)
+
+    def broyden_marquardt(self, budget: int) -> None:
+        self.iterate(BroydenMarquardt(self.system, self.handed_on, self.clock), "levenberg-marquardt", budget)
 
     def active_set_newton(self, budget: int) -> None:
         self.iterate(ActiveSetNewton(self.system, self.handed_on, self.clock), "active-set", budget)
@@ -192,6 +212,9 @@ class Ladder:
     def linear_program(self, budget: int) -> None:
         seek_proof(self.run, *self.system.bounds)
 
+    def levenberg_marquardt(self, budget: int) -> None:
+        self._try(LevenbergMarquardt(self.system, self.start, self.clock), "levenberg-marquardt", budget)
+
     def semismooth(self, budget: int) -> None:
         self._semismooth_from(self.start, budget)
 
@@ -229,6 +252,8 @@ class Ladder:
             )
 
     def semismooth_restarts(self, budget: int) -> None:
+        """Begin nearest to the origin, which is where an F that fades out is most alive."""
+        self._semismooth_from(clipped(np.zeros(self.system.n), *self.system.bounds), budget)
         for start in self._random_starts(_RESTARTS):
             self._semismooth_from(start, budget)
 

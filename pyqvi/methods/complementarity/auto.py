@@ -38,13 +38,16 @@ LINEAR = (
 NONLINEAR = (
     Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
     Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
+    Rung(L.broyden_marquardt,        L.is_small_by_differences, 200),     # may need one Jacobian only
     Rung(L.active_set_newton,        always,                    100),     # solves only for the free unknowns
 )
 ROBUST = (
     Rung(L.lemke,                    L.has_small_matrix),                 # exact, and can prove infeasibility
+    Rung(L.levenberg_marquardt,      L.is_in_levels,            300),     # passes singular Jacobians
     Rung(L.interior_point,           L.is_large_with_bounds,    150),     # its steps do not grow with n
     Rung(L.semismooth,               always,                    300),     # solves most, of any one method
     Rung(L.interior_point,           L.is_small_with_bounds,    150),     # keeps off false minima at bounds
+    Rung(L.levenberg_marquardt,      L.starts_at_a_bound,       300),     # is slow to find an active set
     Rung(L.linear_program,           L.has_matrix),                       # proves infeasibility
     Rung(L.lemke,                    L.has_medium_matrix),                # costly, since its basis is dense
     Rung(L.pivoting_restarts,        L.has_small_matrix,        20),      # for matrices of no known class
@@ -52,11 +55,11 @@ ROBUST = (
     Rung(unscaled(L.interior_point), L.is_large_with_bounds,    150),
     Rung(unscaled(L.semismooth),     always,                    300),
     Rung(unscaled(L.interior_point), L.is_small_with_bounds,    150),
-    Rung(unscaled(L.perturbation),   always,                    500),     # climbs out of a false minimum
-    Rung(L.perturbation,             always,                    500),
+    Rung(unscaled(L.perturbation),   always,                    150),     # climbs out of a false minimum
+    Rung(L.perturbation,             always,                    100),
     Rung(unscaled(L.homotopy),       always,                    300),     # passes turning points
     Rung(L.homotopy,                 always,                    300),
-    Rung(L.semismooth_restarts,      L.is_small,                300),     # from seeded random points
+    Rung(L.semismooth_restarts,      L.is_small,                100),     # from seeded random points
 )
 # fmt: on
 _AFTER_PIVOTING = tuple(rung for rung in LINEAR if rung.method is not L.block_pivoting)

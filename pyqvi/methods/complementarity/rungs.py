@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from pyqvi._core.base.stepper import Stepper
 from pyqvi._core.lcp.sor_stepper import SORStepper
 from pyqvi._core.lcp.strategy import PivotingStrategy
-from pyqvi._core.mcp import semismooth
+from pyqvi._core.mcp import levenberg_marquardt, semismooth
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
 from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._engine.run import Run
-from pyqvi._support.checks import check_count, check_number
+from pyqvi._support.checks import check_choice, check_count, check_number
 from pyqvi.methods.base import Method
 from pyqvi.methods.complementarity._box_system import box_system
 from pyqvi.methods.complementarity._ladder import Ladder
 from pyqvi.methods.complementarity.auto import budget_of
 from pyqvi.problems.complementarity import LCP, BoxProblem
+
+_PERTURBATIONS = 500  # iterations; in "auto" they are fewer, since other rungs follow
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,42 @@ class ActiveSet(Method):
         if run.operator.affine:
             return PivotingStrategy(box_system(run), run.x0, run.progress, pivots_only=True)
         return ActiveSetNewton(box_system(run), run.x0, run.progress)
+
+
+@dataclass(frozen=True)
+class LevenbergMarquardt(Method):
+    """Damped least-squares steps, with each unknown and each equation measured against its own size.
+
+    It suits models in levels, where prices near 1 stand beside large quantities. It needs the entries of the
+    Jacobian.
+
+    Parameters
+    ----------
+    broyden : bool
+        Update a dense Jacobian by Broyden's formula, and take a new one only after poor steps.
+
+    Examples
+    --------
+    >>> import pyqvi
+    >>> problem = pyqvi.Equations(lambda x: [x[0] * x[1] - 2e4, x[1] / x[0] ** 2 - 2500])
+    >>> pyqvi.solve(problem, [1, 3e4], method="levenberg-marquardt").x.round(3).tolist()
+    [2.0, 10000.0]
+    """
+
+    name = "levenberg-marquardt"
+    _problems = (BoxProblem,)
+
+    broyden: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("broyden", self.broyden, (False, True))
+
+    def _default_maxiter(self, n: int) -> int:
+        return 1000
+
+    def _stepper(self, run: Run) -> Stepper:
+        kind = levenberg_marquardt.BroydenMarquardt if self.broyden else levenberg_marquardt.LevenbergMarquardt
+        return kind(box_system(run), run.x0, run.progress)
 
 
 class _RobustRung(Method):
@@ -192,7 +230,7 @@ class ProximalPerturbation(_RobustRung):
     name = "proximal-perturbation"
 
     def _climb(self, ladder: Ladder) -> None:
-        ladder.perturbation(budget_of(Ladder.perturbation))
+        ladder.perturbation(_PERTURBATIONS)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Algebraic expressions: their graph, its evaluation, and the reader of .nl files."""

@@ -1,0 +1,3 @@
+from typing import Any
+
+def find_patterns(n: int, m: int, first: int, starts: Any, slots: Any, ends: Any) -> tuple[Any, ...]: ...

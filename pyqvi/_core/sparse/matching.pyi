@@ -1,0 +1,3 @@
+from pyqvi._support.aliases import Indices, MatrixLike
+
+def match(A: MatrixLike, partners: Indices | None = None) -> Indices: ...

@@ -1,0 +1,1 @@
+"""AMPL's protocol for solvers: .nl files in, .sol files out."""
