@@ -21,7 +21,7 @@ build: $(VENV)/.build $(BIN)/pyqvi
 demo: build
 	$(BIN)/python examples/spatial_prices.py
 
-test: build $(VENV)/.test
+test: build $(VENV)/.test $(VENV)/.asl
 	$(BIN)/python -m pytest -q -n $(JOBS)
 
 lint: $(VENV)/.build $(VENV)/.lint
@@ -61,6 +61,11 @@ $(VENV)/.ready:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	pwd > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/pyqvi-checkout.pth"
+	touch $@
+
+# The AMPL Solver Library judges the reader of .nl files. Without it, or Debian's, those tests are skipped.
+$(VENV)/.asl: | $(VENV)/.ready
+	-command -v micromamba && micromamba create --yes --quiet -p "$(abspath $(VENV))/asl" -c conda-forge ampl-asl
 	touch $@
 
 # The command that pip would install.

@@ -111,7 +111,9 @@ cdef class DampedSystem(Workspace):
         cdef double least = LEAST_ROOT if self.K.storage == DENSE else LEAST_STATIC_ROOT
         vectors.fill(2 * self.n, max(sqrt(damping), least), self.da)
         vectors.copy(self.n, phi, self.rhs)
-        if not (self.linear.factor(self.K, self.da, self.db) and self.linear.solve(self.rhs, self.solution, RTOL)):
+        if not self.linear.factor(self.K, self.da, self.db):
+            return False
+        if not self.linear.solve(self.rhs, self.solution, RTOL):
             return False
         vectors.copy(self.n, self.solution + self.n, out)
         return True

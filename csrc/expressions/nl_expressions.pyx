@@ -20,7 +20,8 @@ cdef enum:
 # Those that are one.
 cdef dict DIRECT = {
     2: OP_PRODUCT, 3: OP_QUOTIENT, 4: OP_REMAINDER, 5: OP_POWER, 13: OP_FLOOR, 14: OP_CEIL, 15: OP_ABS,
-    22: OP_LESS, 23: OP_LESS_EQUAL, 24: OP_EQUAL, 35: OP_IF, 37: OP_TANH, 38: OP_TAN, 39: OP_SQRT, 40: OP_SINH,
+    22: OP_LESS, 23: OP_LESS_EQUAL, 24: OP_EQUAL, 35: OP_IF, 37: OP_TANH, 38: OP_TAN, 39: OP_SQRT,
+    40: OP_SINH,
     41: OP_SIN, 42: OP_LOG10, 43: OP_LOG, 44: OP_EXP, 45: OP_COSH, 46: OP_COS, 47: OP_ATANH, 48: OP_ATAN2,
     49: OP_ATAN, 50: OP_ASINH, 51: OP_ASIN, 52: OP_ACOSH, 53: OP_ACOS, 56: OP_PRECISION, 57: OP_ROUND,
     58: OP_TRUNCATE, 72: OP_IF,
@@ -150,7 +151,8 @@ cdef class ExpressionReader:
         cdef int zero = graph.constant(0), here, origin
         for k in range(count - 1):
             if graph.operations.items[a[k]] != OP_CONSTANT:
-                raise self.scanner.error("the slopes and breakpoints of a piecewise-linear term must be numbers")
+                raise self.scanner.error(
+                    "the slopes and breakpoints of a piecewise-linear term must be numbers")
             if k % 2 and k > 1 and graph.values.items[a[k]] < graph.values.items[a[k - 2]]:
                 raise self.scanner.error("the breakpoints of a piecewise-linear term must not fall")
         parts = []

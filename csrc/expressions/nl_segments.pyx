@@ -104,7 +104,8 @@ cdef class Segments:
         return self.graph.close(OP_SUM, 0)
 
     cdef int read_definition(self) except -1:
-        cdef int j = self.scanner.index(len(self.expressions.variables), "variable"), count = self.scanner.count()
+        cdef int j = self.scanner.index(len(self.expressions.variables), "variable")
+        cdef int count = self.scanner.count()
         self.scanner.integer()
         if self.expressions.variables[j] != MISSING:
             raise self.scanner.error(f"the variable {j} cannot be defined, or is defined twice")

@@ -28,7 +28,8 @@ cdef int descending(const void* a, const void* b) noexcept nogil:
 
 cdef void sort_from(Ints items, Py_ssize_t start, bint is_descending) noexcept:
     if items.size > start:
-        qsort(items.items + start, items.size - start, sizeof(int), descending if is_descending else ascending)
+        qsort(
+            items.items + start, items.size - start, sizeof(int), descending if is_descending else ascending)
 
 
 cdef class Patterns:
@@ -45,7 +46,9 @@ cdef class Patterns:
         if self.seen_by[slot] == self.tree:
             return 0
         self.seen_by[slot] = self.tree
-        return self.kept.append(self.tree_at[slot]) if self.is_row and slot >= self.n else self.patterns.append(slot)
+        return (
+            self.kept.append(self.tree_at[slot]) if self.is_row and slot >= self.n else
+            self.patterns.append(slot))
 
     cdef int take_in(self, int tree) except -1:
         cdef Py_ssize_t k
@@ -66,7 +69,8 @@ cdef class Patterns:
 
 
 def find_patterns(
-    Py_ssize_t n, Py_ssize_t m, Py_ssize_t first, const int[::1] starts, const int[::1] slots, const int[::1] ends
+    Py_ssize_t n, Py_ssize_t m, Py_ssize_t first, const int[::1] starts, const int[::1] slots,
+    const int[::1] ends
 ):
     """Return the chains and the patterns of all trees, each after the array of where a tree's begin."""
     cdef Py_ssize_t tree, k, length, count = len(ends) - 1, size = first + len(starts) - 1

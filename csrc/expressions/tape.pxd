@@ -15,4 +15,5 @@ cdef class Tape:
     cdef Py_ssize_t shared  # how many trees come before the rows
 
     cdef void forward(self, const double* x, double* values) noexcept nogil
-    cdef void reverse(self, const double* values, double* adjoints, double* slopes, double* out) noexcept nogil
+    cdef void reverse(
+        self, const double* values, double* adjoints, double* slopes, double* out) noexcept nogil

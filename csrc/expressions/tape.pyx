@@ -28,7 +28,7 @@ def compile_rows(graph, rows, unknowns, fixed=(), fixed_values=(), signs=1.0):
 
 
 cdef class Tape:
-    """A compiled function of n numbers with m values, which is NaN where it is undefined. It never changes."""
+    """A compiled function of n numbers with m values, NaN where it is undefined. It never changes."""
 
     def __init__(self, Py_ssize_t n, Py_ssize_t m, tuple parts not None):
         self.n, self.m, self.parts = n, m, parts
@@ -63,9 +63,12 @@ cdef class Tape:
         for i in range(self.operations.shape[0]):
             k = self.starts[i]
             values[self.first + i] = node_value(
-                <Operation>self.operations[i], self.starts[i + 1] - k, &self.slots[k], &self.weights[k], values)
+                <Operation>self.operations[i], self.starts[i + 1] - k, &self.slots[k], &self.weights[k],
+                values)
 
-    cdef void reverse(self, const double* values, double* adjoints, double* slopes, double* out) noexcept nogil:
+    cdef void reverse(
+        self, const double* values, double* adjoints, double* slopes, double* out
+    ) noexcept nogil:
         """Write the gradients of the shared trees to `slopes`, and those of the rows to `out`.
 
         The adjoints are zero before and after, but for those of constants. A zero one is not passed on,

@@ -62,7 +62,7 @@ cdef class FoldedOperator(Operator):
         return self.take_over(self.inside.evaluate(self.x, F))
 
     cdef bint linearize(self, const double* z, const double* F) except -1 nogil:
-        cdef Py_ssize_t k
+        cdef Py_ssize_t j, k
         fold(self.n, z, self.lower, self.upper, self.x, self.slopes)
         if self.is_differenced:
             with gil:
@@ -72,13 +72,14 @@ cdef class FoldedOperator(Operator):
             return False
         if self.inside.J.storage == MATRIX_FREE:
             with gil:
-                return self.J.load(with_slopes(self.inside.J.source, to_array(self.n, self.slopes)), "jac", -1, -1)
+                return self.J.load(
+                    with_slopes(self.inside.J.source, to_array(self.n, self.slopes)), "jac", -1, -1)
         if self.pattern != self.inside.J.pattern:
             self.J.assign(self.inside.J)
             self.pattern = self.inside.J.pattern
         for k in range(self.J.entries):
-            self.J.values[k] = (
-                self.inside.J.values[k] * self.slopes[k % self.n if self.J.storage == DENSE else self.J.indices[k]])
+            j = k % self.n if self.J.storage == DENSE else self.J.indices[k]
+            self.J.values[k] = self.inside.J.values[k] * self.slopes[j]
         return True
 
     cdef bint take_over(self, bint is_defined) noexcept nogil:

@@ -72,7 +72,8 @@ cdef class LevenbergMarquardt(ProjectedStepper):
     cdef Outcome step(self) except RAISED nogil:
         cdef double ratio, reference
         if self.is_lost():
-            return self.give_up(STALLED, "the merit function has stopped falling, or falls only as x runs off")
+            return self.give_up(
+                STALLED, "the merit function has stopped falling, or falls only as x runs off")
         cdef Outcome outcome = self.take_jacobian()
         if outcome != RUNNING:
             return outcome
@@ -135,7 +136,8 @@ cdef class LevenbergMarquardt(ProjectedStepper):
             vectors.clip(n, self.line.trial.x, self.system.lower, self.system.upper, self.line.trial.x)
             vectors.combine(n, 1, self.line.trial.x, -1, self.x, direction)
             self.line.map.apply(direction, self.work)
-            predicted = -vectors.dot(n, self.work, self.line.here.phi) - vectors.dot(n, self.work, self.work) / 2
+            predicted = (
+                -vectors.dot(n, self.work, self.line.here.phi) - vectors.dot(n, self.work, self.work) / 2)
             if predicted > 0:
                 self.line.evaluate(&self.line.trial)
         ratio[0] = (merit - self.line.trial.merit) / predicted if predicted > 0 else -INFINITY
@@ -167,7 +169,8 @@ cdef class BroydenMarquardt(LevenbergMarquardt):
         cdef bint is_accepted
         cdef Outcome outcome
         if self.is_lost():
-            return self.give_up(STALLED, "the merit function has stopped falling, or falls only as x runs off")
+            return self.give_up(
+                STALLED, "the merit function has stopped falling, or falls only as x runs off")
         while self.factor < MOST_FACTOR:
             self.progress.poll()
             if self.failures >= MOST_FAILURES:
@@ -208,7 +211,8 @@ cdef class BroydenMarquardt(LevenbergMarquardt):
     cdef bint holds_in_any_units(self) noexcept nogil:
         """The last Jacobian may be from far away, and shows nothing."""
         return self.residual == 0 or self.has_moved and holds_by_last_step(
-            self.size, self.x, self.line.here.F, self.line.trial.x, self.line.trial.F, NULL, self.system.lower,
+            self.size, self.x, self.line.here.F, self.line.trial.x, self.line.trial.F, NULL,
+            self.system.lower,
             self.system.upper, self.tol)
 
 

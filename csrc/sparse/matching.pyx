@@ -11,7 +11,7 @@ import numpy as np
 
 
 def match(A, partners=None):
-    """Return a column for each row of a CSR matrix, or -1. Rows in the matching `partners` keep having one."""
+    """Return a column for each row of a CSR matrix, or -1. The matching grows from `partners`."""
     cdef const int[::1] starts = A.indptr.astype(np.intc), columns = A.indices.astype(np.intc)
     cdef Py_ssize_t i, m = A.shape[0], n = A.shape[1]
     cdef int[::1] column_of = np.full(m, -1, np.intc) if partners is None else np.array(partners, np.intc)

@@ -69,4 +69,6 @@ def no_complement(name: str) -> ValueError:
 
 
 def discrete(name: str) -> ValueError:
-    return ValueError(f"the variable {name!r} is discrete (integer or binary), but must be continuous or fixed")
+    return ValueError(
+        f"the variable {name!r} is discrete (integer or binary), but must be continuous or fixed"
+    )

@@ -6,7 +6,7 @@ system for s. A solution is believed only if the model then passes the test of s
 """
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.base.stepper import Clock
@@ -22,17 +22,23 @@ from pyqvi.interop._algebraic.model import listed
 _DAMPING, _ROUNDS = 1e-12, 2  # of the projection onto the null space, for rows whose terms sum to 1
 _NEGLIGIBLE = 1e-3  # an entry of s, beside the largest or beside the first guess
 _POINTS = 3  # two give a row of the system for each condition, which may leave s open
-_ZERO = 1e-6  # prices below this have no scale to speak of
+_ZERO = 1e-6  # a solution below this has no scale to speak of
 _MISFIT = 1e-6  # of a scaled condition, relative to its terms
 
 
 def missing_numeraire(tape: Tape, start: Vector, names: list[str], solution: Vector | None = None) -> str:
-    """Say which variables have an open scale, if some do and they are not all zero in the solution."""
+    """Say which variables have an open scale, unless the solution is simply that they vanish."""
     scalable = _scalable(tape, start)
-    if len(scalable) < 2 or (solution is not None and not abs(solution[scalable]).max() > _ZERO):
+    if len(scalable) < 2:
         return ""
+    if solution is not None and abs(solution[scalable]).max() <= _ZERO:
+        at_zero = solution.copy()
+        at_zero[scalable] = 0
+        if np.isfinite(tape(at_zero)).all():  # else they are prices that have collapsed
+            return ""
     return (
-        f"The model has no numeraire: its conditions hold or fail alike if {listed([names[j] for j in scalable])} "
+        "The model has no numeraire: its conditions hold or fail alike if "
+        f"{listed([names[j] for j in scalable])} "
         "are scaled together. Fix one of the prices, and leave out the market that Walras's law then clears."
     )
 
@@ -48,7 +54,7 @@ def _scalable(tape: Tape, start: Vector) -> Indices:
         if not np.isfinite(terms).all():
             return none
         blocks.append(matrices.scaled(1 / np.where(terms > 0, terms, 1), left - right, ones))
-    s = _null_vector(vstack(blocks))
+    s = _null_vector(matrices.stack(blocks, tape.n))
     if s is None or not abs(s).max() > _NEGLIGIBLE:
         return none
     s /= abs(s).max()

@@ -1,4 +1,4 @@
-"""Options as a user of a modelling language gives them: pyqvi's own, and those of a script written for PATH."""
+"""Options from a modelling language: pyqvi's own, and those of a script written for PATH."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -149,4 +149,6 @@ def _full_name(given: str) -> str:
             return candidate
     guesses = get_close_matches(name, known, 1)
     hint = f"did you mean {guesses[0]!r}? " if guesses else ""
-    raise ValueError(f"unknown option {given!r}; {hint}pyqvi takes {', '.join(_OF_SOLVE)}, and PATH's options")
+    raise ValueError(
+        f"unknown option {given!r}; {hint}pyqvi takes {', '.join(_OF_SOLVE)}, and PATH's options"
+    )

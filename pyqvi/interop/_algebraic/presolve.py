@@ -49,7 +49,8 @@ class Presolved:
         for (name, _), is_ignored in zip(model.objectives, is_constant[count:], strict=True):
             if not is_ignored:
                 raise ValueError(
-                    f"the model has the objective {name!r}, but pyqvi solves square complementarity problems, "
+                    f"the model has the objective {name!r}, but pyqvi solves square complementarity "
+                    "problems, "
                     "not optimisation problems: deactivate it, or state its optimality conditions"
                 )
         is_equation = np.array([c.equation is not None for c in model.conditions], bool)
@@ -62,7 +63,9 @@ class Presolved:
         idle = [free[j] for j in np.flatnonzero(~columns)]
         self.values.update(zip([v.node for v in idle], starts(idle).tolist(), strict=True))
         names = [c.name for c in self.conditions], [v.name for v in self.unknowns]
-        self.singularity = structural_faults(pattern[np.flatnonzero(rows)][:, np.flatnonzero(columns)], *names)
+        self.singularity = structural_faults(
+            pattern[np.flatnonzero(rows)][:, np.flatnonzero(columns)], *names
+        )
         if len(self.conditions) != len(self.unknowns):
             raise ValueError(self._not_square())
 

@@ -88,7 +88,7 @@ def _statements(system: System) -> list[tuple[Vector, bool]]:
 
 
 def _held_back(system: System, result: Result) -> Result:
-    """Make a failure of a result that meets the conditions only by the variables' own bounds, and name one."""
+    """Fail a result that meets the conditions only by the variables' own bounds, and name one."""
     errors = abs(box_errors(result.x, result.fun, *system.stated))
     is_own = (system.allowed != system.stated) & np.isfinite(system.allowed)
     rests = is_own & (abs(result.x - system.allowed) <= _NEAR * abs(system.allowed))
@@ -130,4 +130,6 @@ def _dropped_and_unmet(system: System, x: Vector, tol: float) -> list[str]:
     bounds = np.array([(-np.inf, np.inf) if side is None else side[1:] for side, _ in ways], float).T.copy()
     errors = abs(box_errors(sides, functions, *bounds))
     unmet = [c.name for c, error in zip(dropped, errors, strict=True) if not error <= _LOOSE * tol]
-    return [f"These conditions went with their fixed variables, and do not hold: {listed(unmet)}."] * bool(unmet)
+    return [f"These conditions went with their fixed variables, and do not hold: {listed(unmet)}."] * bool(
+        unmet
+    )

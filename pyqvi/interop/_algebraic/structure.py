@@ -20,7 +20,8 @@ def structural_faults(pattern: MatrixLike, rows: list[str], columns: list[str]) 
     if len(surplus):
         held = f"only {listed([columns[j] for j in crowded])}" if len(crowded) else "no unfixed variable"
         sentences.append(
-            f"Too many, by {len(surplus) - len(crowded)}: the conditions {listed([rows[i] for i in surplus])} "
+            f"Too many, by {len(surplus) - len(crowded)}: the conditions "
+            f"{listed([rows[i] for i in surplus])} "
             f"hold {held}."
         )
     loose, scarce = _surplus(csr_array(pattern.T))

@@ -31,7 +31,7 @@ class MixedMCP(FoldedMCP):
 
 
 class System:
-    """The unknowns are those of the model, and one more for each complementarity whose sides are no variables.
+    """The unknowns are the model's, and one more for each complementarity whose sides are no variables.
 
     Attributes
     ----------
@@ -137,7 +137,9 @@ class System:
         diagonal = _entries(block, partners)
         if not diagonal.all():
             # Such an equation is a constraint on the paired unknowns, and its multiplier enters their rows.
-            feedback = csr_array(matrices.diagonal(diagonal == 0, len(nodes)) @ own[:, paired] @ through_pairs)
+            feedback = csr_array(
+                matrices.diagonal(diagonal == 0, len(nodes)) @ own[:, paired] @ through_pairs
+            )
             _match(partners, abs(feedback))
             partners[partners < 0] = np.setdiff1d(np.arange(len(free)), partners)
             diagonal = np.where(diagonal != 0, diagonal, -_entries(feedback, partners))
@@ -181,7 +183,9 @@ def _match(partners: Indices, weights: MatrixLike) -> None:
     largest = np.repeat(matrices.dense(block.max(axis=1)).ravel(), np.diff(block.indptr))
     found = np.full(len(rows), -1)
     for share in _STRONG:
-        strong = csr_array((block.data >= share * largest, block.indices, block.indptr), block.shape, copy=True)
+        strong = csr_array(
+            (block.data >= share * largest, block.indices, block.indptr), block.shape, copy=True
+        )
         strong.eliminate_zeros()
         found = match(strong, found)
     partners[rows] = np.where(found >= 0, columns[found], -1)

@@ -82,7 +82,9 @@ def _run(words: list[str]) -> int:
     is_called, wants_sol = "-AMPL" in words, "-s" in words
     words = [word for word in words if word not in ("-AMPL", "-s")]
     if not words or words[0].startswith("-"):
-        raise ValueError(f"expected the name of an .nl file{f', not {words[0]}' if words else ''}; see --help")
+        raise ValueError(
+            f"expected the name of an .nl file{f', not {words[0]}' if words else ''}; see --help"
+        )
     path = with_suffix(words[0])
     sol = path.with_suffix(".sol") if path.suffix == ".nl" else Path(f"{path}.sol")
     if is_called or wants_sol:
@@ -124,4 +126,6 @@ def _solution_text(source: NlFile, answer: Answer) -> str:
     """Return a .sol file with no duals."""
     n, message = len(answer.values), " ".join(answer.result.message.split())
     lines = [f"pyqvi {__version__}: {message}", "", "Options", 3, 1, 1, 0, source.rows, 0, n, n]
-    return "".join(f"{line}\n" for line in (*lines, *answer.values, f"objno 0 {_CODES[answer.result.status]}"))
+    return "".join(
+        f"{line}\n" for line in (*lines, *answer.values, f"objno 0 {_CODES[answer.result.status]}")
+    )

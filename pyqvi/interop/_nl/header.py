@@ -42,12 +42,19 @@ def read_header(content: bytes, name: str) -> Header:
         if number > 1:
             lines.append(_counts(content[start:end], _FEWEST_NUMBERS[number - 2], f"{name}, line {number}"))
     sizes, _, networks, nonlinear, (_, functions, arithmetic, *_), discrete, nonzeros, _, defined = lines
-    for count, what in zip((*sizes[:3], sum(defined)), ("variables", "rows", "objectives", "defined variables"), strict=True):
+    for count, what in zip(
+        (*sizes[:3], sum(defined)), ("variables", "rows", "objectives", "defined variables"), strict=True
+    ):
         if count > len(content):
             raise ValueError(
-                f"{name} counts {count} {what} in {len(content)} bytes: it is truncated, or its header is corrupt"
+                f"{name} counts {count} {what} in {len(content)} bytes: it is truncated, or its "
+                "header is corrupt"
             )
-    for count, what in (functions, "external functions"), (sizes[5], "logical constraints"), (sum(networks), "network constraints"):
+    for count, what in (
+        (functions, "external functions"),
+        (sizes[5], "logical constraints"),
+        (sum(networks), "network constraints"),
+    ):
         if count:
             raise ValueError(f"{name} has {what}, which pyqvi cannot evaluate")
     is_binary = content[:1] == b"b"
@@ -55,7 +62,9 @@ def read_header(content: bytes, name: str) -> Header:
         raise ValueError(f"{name} holds binary numbers that are not IEEE's: write it as text")
     is_swapped = is_binary and _BYTE_ORDERS[arithmetic] != sys.byteorder
     integers = _discrete(sizes[0], nonlinear, discrete, name)
-    return Header(end, is_binary, is_swapped, sizes[0], sizes[1], sizes[2], sum(defined), sum(nonzeros[:2]), integers)
+    return Header(
+        end, is_binary, is_swapped, sizes[0], sizes[1], sizes[2], sum(defined), sum(nonzeros[:2]), integers
+    )
 
 
 def _counts(line: bytes, fewest: int, place: str) -> list[int]:

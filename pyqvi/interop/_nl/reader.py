@@ -120,7 +120,7 @@ def _complementarity(name: str, body: int, variable: Variable, kind: int) -> Con
 
 
 def _substitute_functions(model: Model, uses: list[int]) -> None:
-    """Undo what Pyomo's ``mpec.nl`` does, which gives each function f a free variable v and an equation v = f.
+    """Undo Pyomo's ``mpec.nl``, which gives each function f a free variable v and an equation v = f.
 
     `uses` counts where the file's expressions and linear parts hold each variable.
     """

@@ -75,7 +75,7 @@ class Translator:
         return self.graph.constant(self._number(leaf))
 
     def _number(self, leaf: Any) -> float:
-        number = None if leaf is None else value(leaf, exception=False)
+        number: Any = None if leaf is None else value(leaf, exception=False)
         if not isinstance(number, Real) and not hasattr(number, "dtype"):
             what = "an empty expression" if leaf is None else leaf
             raise ValueError(f"{what} has no real value, but {self.label} needs one")

@@ -152,7 +152,12 @@ class PyomoSolver:
         # The command `pyomo solve` always passes report_timing, and means no limit by 0.
         limit = timelimit if report_timing is None else timelimit or None
         chosen = Options(logfile=None if logfile is None else fspath(logfile))
-        for given in {"verbose": tee, "time_limit": limit}, self.options, options or {}, parse(options_string):
+        for given in (
+            {"verbose": tee, "time_limit": limit},
+            self.options,
+            options or {},
+            parse(options_string),
+        ):
             chosen.update(given)
         outcome = solve_source(model, chosen, [sys.stdout] if chosen.keywords.get("verbose") else [])
         if report_timing:
@@ -177,14 +182,17 @@ def _describe(model: Any, outcome: Outcome) -> SolverResults:
     problem.name, problem.number_of_objectives = model.name, 0
     problem.number_of_variables = problem.number_of_constraints = len(result.x)
     solver.name, solver.iterations, solver.residual = "pyqvi", result.nit, result.residual
-    solver.time, solver.wallclock_time = outcome.solution_time, outcome.translation_time + outcome.solution_time
+    solver.time, solver.wallclock_time = (
+        outcome.solution_time,
+        outcome.translation_time + outcome.solution_time,
+    )
     solver.status, solver.termination_condition, _ = _ENDINGS[result.status]
     solver.message = solver.termination_message = result.message
     return results
 
 
 def _attach(results: SolverResults, outcome: Outcome) -> None:
-    """Store the values in the results, where ``model.solutions.load_from`` and ``load_solution`` read them."""
+    """Store the values where ``model.solutions.load_from`` and ``load_solution`` read them."""
     solution, symbols = Solution(), SymbolMap()
     solution.status = _ENDINGS[outcome.result.status][2]
     symbols.addSymbols((variable, name) for name, variable, _ in outcome.values)

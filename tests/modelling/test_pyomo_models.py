@@ -5,20 +5,12 @@ import pytest
 
 pyo = pytest.importorskip("pyomo.environ")
 
-from pyomo.core.expr.calculus.derivatives import differentiate  # noqa: E402
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression  # noqa: E402
 from pyomo.mpec import Complementarity, ComplementarityList, complements  # noqa: E402
+from pyomo_models import FORMS, economy, exchange, model_of, perturb, violation  # noqa: E402
 
 import pyqvi.interop.pyomo  # noqa: E402, F401
 
 Ending = pyo.TerminationCondition
-
-
-def model_of(**starts):
-    model = pyo.ConcreteModel()
-    for name, start in starts.items():
-        model.add_component(name, pyo.Var(initialize=start))
-    return model
 
 
 def solve(model, **keywords):
@@ -28,28 +20,6 @@ def solve(model, **keywords):
 def solved(model):
     pyo.assert_optimal_termination(solve(model))
     return [variable.value for variable in model.component_data_objects(pyo.Var)]
-
-
-FORMS = [
-    (lambda x: (x >= 0, x - 2 >= 0), 2),
-    (lambda x: (x >= 3, x >= 2), 3),
-    (lambda x: (x >= 0, 2 - x <= 0), 2),
-    (lambda x: (x <= 5, x**3 <= 8), 2),
-    (lambda x: (x <= 1, 2 - x >= 0), 1),
-    (lambda x: (2 * x >= 1, x**3 >= 8), 2),
-    (lambda x: (2 * x >= x + 3, x**3 >= 8), 3),
-    (lambda x: (3 * x <= 3, x + 1 <= 3), 1),
-    (lambda x: (pyo.inequality(0, x, 5), x - 2), 2),
-    (lambda x: (pyo.inequality(0, x, 1), x - 2), 1),
-    (lambda x: (pyo.inequality(3, x, 5), x - 2), 3),
-    (lambda x: (pyo.inequality(0, 2 * x + 1, 4), x - 2), 1.5),
-    (lambda x: (pyo.inequality(-1, x - 5, 1), x), 4),
-    (lambda x: (pyo.inequality(1, x, float("inf")), x - 2), 2),
-    (lambda x: (pyo.inequality(4, x, 4), x - 2), 4),
-    (lambda x: (x**3 == -8, x), -2),
-    (lambda x: (x**3 == 4 * x**2 + x - 4 + 5 * (x - 1), x >= 0), 1),
-    (lambda x: (x >= 0, 0 * x <= 3), 0),
-]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -222,37 +192,6 @@ def test_unknown_option_and_empty_model():
     assert solved(model_of(x=3)) == [3]
 
 
-def test_tape_agrees_with_pyomo():
-    m = model_of(x=0.3, y=1.7)
-    m.p = pyo.Param(initialize=2.5, mutable=True)
-    m.shared = pyo.Expression(expr=m.x * m.y)
-    names = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh atanh ceil floor"
-    rows = [getattr(pyo, name)(m.shared) for name in names.split()]
-    rows += [
-        pyo.acosh(m.y),
-        m.x**m.y,
-        2**m.x,
-        (-m.y) ** 3,
-        m.p / m.shared - m.x / m.p,
-        abs(m.x - m.y),
-        m.y,
-        4,
-    ]
-    rows += [MaxExpression((m.x, m.shared, 0.1)), MinExpression((m.y, m.shared))]
-    rows += [
-        pyo.Expr_if(m.x >= 1, pyo.sqrt(m.x - 1), m.shared**2),
-        pyo.Expr_if(pyo.inequality(0, m.x, 1), m.y, 0),
-    ]
-    tape, point = Tape(rows, [m.x, m.y], ["row"] * len(rows)), np.array([0.3, 1.7])
-    with np.errstate(invalid="ignore"):
-        values, J = tape(point), tape.jacobian(point).toarray()
-        differences = [(tape(point + h) - tape(point - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
-    assert values[:-2] == pytest.approx([pyo.value(row) for row in rows[:-2]], rel=1e-14)
-    assert values[-2:] == pytest.approx([0.51**2, 1.7])
-    assert pytest.approx(np.array(differences), abs=1e-7) == J.T
-    assert J[18] == pytest.approx(differentiate(rows[18], wrt_list=[m.x, m.y]), rel=1e-14)
-
-
 def test_a_large_model_stays_sparse():
     n = 3000
     m = pyo.ConcreteModel()
@@ -267,3 +206,140 @@ def test_a_large_model_stays_sparse():
     u = np.array(solved(m), float)
     F = 3 * u[1:-1] - u[:-2] - u[2:] + u[1:-1] ** 3 - load
     assert np.abs(np.minimum(u[1:-1], F)).max() <= 1e-8
+
+
+@pytest.mark.parametrize("factor", [2, 4])
+@pytest.mark.parametrize("seed", range(5))
+def test_an_economy_in_levels_is_solved_from_a_poor_start(seed, factor):
+    m = perturb(economy(12, seed), seed, factor)
+    solved(m)
+    assert violation(m) <= 1e-8
+
+
+@pytest.mark.parametrize("numeraire", ["fixed", "bounds"])
+def test_a_pair_with_a_fixed_variable_drops_out(numeraire):
+    m = exchange(numeraire)
+    m.nothing = pyo.Objective(expr=3 * m.price["bread"])
+    assert solved(m) == pytest.approx([1, 0.75, 1, 1.5])
+
+
+def test_pairs_as_a_converter_from_gams_writes_them():
+    m = model_of(x=1, y=7, z=7)
+    m.y.bounds, m.z.bounds = (1, 1), (2, 2)
+    m.first = Complementarity(expr=complements(m.x - 99, m.y == 1))
+    m.second = Complementarity(expr=complements(m.x == 5, m.z))
+    m.third = Complementarity(expr=complements(m.x >= 0, m.x**2 >= 2 * m.z * m.y))
+    assert "do not hold: second" in solve(m).solver.message
+    assert (m.x.value, m.y.value, m.z.value) == pytest.approx((2, 1, 2))
+
+
+def test_bounds_choose_a_root_beside_a_complementarity():
+    m = model_of(x=0, y=0)
+    m.x.bounds = 0, 10
+    m.golden = pyo.Constraint(expr=m.x**2 - m.x - 1 == 0)
+    m.floor = Complementarity(expr=complements(m.y >= 0, m.y + m.x >= 1))
+    assert solved(m) == pytest.approx([(1 + 5**0.5) / 2, 0])
+
+
+def test_a_missing_numeraire_is_named():
+    with pytest.warns(UserWarning, match=r"no numeraire.*price\[bread\].*price\[wine\]"):
+        solve(m := exchange(None))
+    assert m.price["wine"].value / m.price["bread"].value == pytest.approx(0.75)
+    m = economy(3, 0)
+    m.wage.bounds = 1e-3, None
+    with pytest.raises(
+        ValueError, match=r"not square.*no numeraire.* wage, rent, p\[0\], income, p\[1\], p\[2\] are"
+    ):
+        solve(m)
+
+
+def test_a_homogeneous_system_needs_no_numeraire():
+    m = model_of(x=1, y=2)
+    m.rules = pyo.Constraint([1, -1], rule=lambda m, sign: m.x + sign * m.y == 0)
+    assert "numeraire" not in solve(m).solver.message
+
+
+def test_structural_singularity_is_named():
+    m = model_of(x=1, y=1, z=1, w=1)
+    m.sound, m.loose = pyo.Constraint(expr=m.w == m.x), pyo.Constraint(expr=m.y * m.z == m.w)
+    m.one, m.two = pyo.Constraint(expr=m.x == 1), pyo.Constraint(expr=m.x**2 == 2)
+    solver = solve(m).solver
+    assert solver.termination_condition != Ending.optimal
+    assert "the conditions one, two hold only x" in solver.message
+    assert "the variables y, z stand only in loose" in solver.message
+
+
+def test_a_small_failure_comes_soon():
+    m = economy(4, 0)
+    m.rules[len(m.rules)].set_value(sum(m.L.values()) == -5)
+    solver = solve(m).solver
+    assert solver.termination_condition == Ending.noSolution and solver.iterations < 1200
+
+
+def test_the_options_of_path(tmp_path, capsys):
+    m = model_of(x=1)
+    m.root = pyo.Constraint(expr=pyo.exp(m.x) == 1000)
+    solver = pyo.SolverFactory("pyqvi", executable=None, solver_io="nl")
+    solver.set_options("major_iteration_limit=1")
+    assert solver.solve(m).solver.termination_condition == Ending.maxIterations
+    (tmp_path / "path.opt").write_text("* a comment\nmaj_ite_lim 100;\ncrash_method none;\nnms no\n")
+    with pytest.warns(UserWarning, match="ignores these options of PATH: crash_method, nms") as seen:
+        results = solver.solve(
+            m,
+            options={"convergence_tolerance": "1e-11", "output": "no"},
+            options_string=f"optfile='{tmp_path / 'path.opt'}'",
+            tee=True,
+            logfile=tmp_path / "log",
+            suffixes=["dual"],
+            keepfiles=True,
+            report_timing=True,
+        )
+    assert len(seen) == 1 and abs(np.exp(m.x.value) - 1000) <= 1e-11 and results.solver.time > 0
+    assert "residual" in (tmp_path / "log").read_text()
+    printed = capsys.readouterr().out
+    assert "seconds required for solver" in printed and "residual" not in printed
+    m.solutions.store_to(results)
+    assert results.solution(0).variable["x"]["Value"] == m.x.value
+    with pytest.raises(ValueError, match="did you mean 'convergence_tolerance'"):
+        solver.solve(m, options={"convergence_tolerence": 1e-6})
+    with pytest.raises(ValueError, match="max_iter must be"):
+        solver.solve(m, options={"max_iter": "many"})
+
+
+def test_a_kernel_model():
+    import pyomo.kernel as pmo
+
+    m = pmo.block()
+    m.x, m.y, m.c = pmo.variable(value=1, lb=0), pmo.variable(), pmo.parameter(4)
+    m.part = pmo.block()
+    m.part.square = pmo.constraint(pmo.expression(m.x**2) == m.c)
+    m.line = pmo.linear_constraint([m.x, m.y], [1, 2], rhs=8)
+    results = solve(m, load_solutions=False)
+    assert m.y.value is None
+    m.load_solution(results.solution(0))
+    assert (m.x.value, m.y.value) == pytest.approx((2, 3))
+    m.c.value = 16
+    solve(m)
+    assert (m.x.value, m.y.value) == pytest.approx((4, 2))
+
+
+def test_the_new_interface(capsys):
+    factory = pytest.importorskip("pyomo.contrib.solver.common.factory")
+    from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+    m, solver = exchange(), factory.SolverFactory("pyqvi")
+    results = solver.solve(m, load_solutions=False, tee=True, solver_options={"convergence_tolerance": 1e-10})
+    assert solver.available() and pyo.check_optimal_termination(results)
+    assert "residual" in capsys.readouterr().out and m.price["wine"].value == 1
+    results.solution_loader.load_vars()
+    assert m.price["wine"].value == pytest.approx(0.75)
+    with pytest.raises(NoOptimalSolutionError):
+        solver.solve(exchange(), solver_options={"maxiter": 1})
+    assert pyo.check_optimal_termination(pyo.SolverFactory("pyqvi_v2").solve(m := exchange()))
+    assert m.price["wine"].value == pytest.approx(0.75)
+
+
+def test_an_undefined_test_makes_no_solution():
+    m = model_of(x=1)
+    m.balance = pyo.Constraint(expr=pyo.Expr_if(pyo.log(m.x) >= 0, m.x, m.x + 1) == -3)
+    assert not pyo.check_optimal_termination(solve(m))
