@@ -33,8 +33,7 @@ EXPRESSIONS = {
     "o35 o34 o30 v0 v1 v0 v1": 1.7,
     "o59 3 o22 v0 v1 o22 v1 v0 o22 v0 n1": 2,
     "o64 3 n-1 n-2 n2 n1 n5 v1": 2 + 5 * 0.7,
-    # Without a breakpoint at 0, the AMPL Solver Library's values jump there.
-    "o64 3 n3 n-0.5 n7 n0 n1 o16 v1": -3.5 - 3 * 1.2,
+    "o64 3 n3 n-0.5 n7 n0 n1 v0": 0.3,
 } | {
     f"o{code} v0": getattr(math, name)(0.3)
     for code, name in zip(

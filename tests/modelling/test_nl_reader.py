@@ -61,13 +61,17 @@ def check_against(oracle, path):
     for i, j, value in map(str.split, oracle(path).splitlines()):
         expected[int(i), int(j)] = float(value)
     assert np.column_stack([J, F]) == pytest.approx(expected, rel=1e-11, abs=1e-11)
-    oracle(path, path.with_name("binary"))
-    content = path.with_name("binary.nl").read_bytes()
-    assert content.startswith(b"b") and np.column_stack(evaluate(content)[::-1]) == pytest.approx(expected)
 
 
 def test_every_operator():
     assert evaluate(every_operator().encode())[0] == pytest.approx([*EXPRESSIONS.values(), 4.9**2 + 1.7])
+
+
+def test_a_piecewise_linear_term_is_measured_from_zero():
+    """The AMPL Solver Library is no judge of this: without a breakpoint at 0, its values jump there."""
+    for x, expected in (-1.7, -3.5 - 3 * 1.2), (-0.2, -1.4), (0.2, 1.4):
+        body = lines(f"C0; o64; 2; n3; n-0.5; n7; v0; x1; 0 {x}; r; 4 0; b; 3")
+        assert evaluate((header(1, 1, 0) + body).encode())[0] == pytest.approx([expected])
 
 
 def test_every_operator_agrees_with_the_library(oracle, tmp_path):
@@ -85,6 +89,9 @@ def test_pyomo_s_file_agrees_with_the_library(oracle, tmp_path):
     m.write(str(tmp_path / "model.nl"))
     assert "\nV" in (tmp_path / "model.nl").read_text()
     check_against(oracle, tmp_path / "model.nl")
+    oracle(tmp_path / "model.nl", tmp_path / "binary")
+    assert (tmp_path / "binary.nl").read_bytes().startswith(b"b")
+    check_against(oracle, tmp_path / "binary.nl")
 
 
 @pytest.mark.parametrize(
