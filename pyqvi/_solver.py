@@ -65,6 +65,7 @@ class Solver:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         args: Any = None,
+        problem: Problem | None = None,
     ) -> Result:
         """Change the given data, for this solve and the later ones, and solve.
 
@@ -73,27 +74,33 @@ class Solver:
         x0 : array_like, optional
             The start. The default is the last solution; a failed solve does not count as one.
         q, M : optional
-            New data of an `LCP`, of the same size.
+            New data of an `LCP`, of the same size, or q and W of a `FrictionalContact`.
         lower, upper : float or array_like, optional
             New bounds of an `LCP` or an `MCP`.
         args : tuple, optional
             New extra arguments, as many as the problem was built with.
+        problem : optional
+            A new problem of the same class. It starts from the last solution if it has the same size. A
+            `FrictionalContact` may have other contacts: those that it shares with the last keep their reactions.
         """
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("this Solver is already solving; give each thread a Solver of its own")
         try:
-            problem = object.__new__(type(self.problem))
-            vars(problem).update(vars(self.problem))
+            if problem is not None and type(problem) is not type(self.problem):
+                raise TypeError(f"problem must be a {type(self.problem).__name__}, not {type(problem).__name__}")
+            last, source = self._last, self.problem if problem is None else problem
+            if last is not None and problem is not None:
+                last = problem._carried(self.problem, last)
+            problem = object.__new__(type(source))
+            vars(problem).update(vars(source))
             if q is not None or M is not None:
-                _set_linear_data(problem, q, M)
+                problem._changed(q, M)
             if lower is not None or upper is not None:
                 _set_bounds(problem, lower, upper)
             if args is not None:
                 _set_args(problem, args if isinstance(args, tuple) else (args,))
-            result = solve(problem, self._last if x0 is None else x0, method=self._method, **self._options)
-            self.problem = problem
-            if result.success:
-                self._last = result.x.copy()
+            result = solve(problem, last if x0 is None else x0, method=self._method, **self._options)
+            self.problem, self._last = problem, result.x.copy() if result.success else last
             return result
         finally:
             self._lock.release()
@@ -103,16 +110,6 @@ class Solver:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=Lock(), _method=copy(state["_method"]))
-
-
-def _set_linear_data(problem: Problem, q: ArrayLike | None, M: MatrixLike) -> None:
-    if not isinstance(problem, LCP):
-        raise TypeError(f"q and M belong to an LCP; to change this {type(problem).__name__}, pass args")
-    problem._labels = problem._check_labels(q=q, M=M)
-    if q is not None:
-        problem.q = as_vector(q, "q", problem.size)
-    if M is not None:
-        problem._matrix = Matrix(M, "M", problem.size, problem.size)
 
 
 def _set_bounds(problem: Problem, lower: ArrayLike | None, upper: ArrayLike | None) -> None:

@@ -42,6 +42,7 @@ CORE = {
     "composed": {"base", "functions", "linalg", "box"},
     "variational": {"base", "functions", "linalg"},
     "minimization": {"base", "functions", "linalg", "box"},
+    "contact": {"base", "functions", "sparse", "linalg"},
     "models": {"base", "functions"},
     "capi": {"base", "functions", "linalg", "box", "lcp", "variational"},
 }

@@ -1,5 +1,7 @@
 """Models stated in their own terms. Each is a problem for `pyqvi.solve`, which answers in the same terms."""
 
+from pyqvi.models._contact.fclib import read_fclib
+from pyqvi.models._contact.problem import ContactResult, FrictionalContact
 from pyqvi.models._games.bimatrix import Bimatrix, BimatrixResult
 from pyqvi.models._games.game import BestResponses, Game, GameResult
 from pyqvi.models._games.player import Player
@@ -14,12 +16,15 @@ __all__ = [
     "BestResponses",
     "Bimatrix",
     "BimatrixResult",
+    "ContactResult",
     "DynamicOligopoly",
+    "FrictionalContact",
     "Game",
     "GameResult",
     "OligopolyResult",
     "Player",
     "Traffic",
     "TrafficResult",
+    "read_fclib",
     "read_tntp",
 ]

@@ -56,6 +56,14 @@ class Problem:
             raise ValueError(f"x0 is needed, since nothing else tells the size of this {type(self).__name__}")
         return np.zeros(self.size)
 
+    def _changed(self, q: ArrayLike | None, M: Any) -> None:
+        """Take new linear data. Only a `Solver` calls this, on a copy of its own."""
+        raise TypeError(f"q and M belong to an LCP; to change this {type(self).__name__}, pass args")
+
+    def _carried(self, before: "Problem", x: Vector) -> Vector | None:
+        """Return the start that the solution of an earlier problem gives, if any."""
+        return x if self.size in (None, x.size) else None
+
     def _operator(self, n: int) -> Operator:
         """Return a new operator, for one solve with n unknowns."""
         raise NotImplementedError

@@ -138,6 +138,13 @@ class LCP(BoxProblem):
         self.q = as_vector(q, "q", n)
         self.lower, self.upper = as_bounds(lower, upper, n)
 
+    def _changed(self, q: ArrayLike | None, M: MatrixLike) -> None:
+        self._labels = self._check_labels(q=q, M=M)
+        if q is not None:
+            self.q = as_vector(q, "q", self.size)
+        if M is not None:
+            self._matrix = Matrix(M, "M", self.size, self.size)
+
     @property
     def M(self) -> MatrixLike:
         """The matrix, as an array, a CSR array or a LinearOperator."""

@@ -1,0 +1,1 @@
+"""Coulomb friction: its data, and three methods."""

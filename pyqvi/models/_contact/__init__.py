@@ -1,0 +1,3 @@
+"""Frictional contact."""
+
+from pyqvi.models._contact import method  # noqa: F401  # defining its classes registers them
