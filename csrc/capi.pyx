@@ -119,7 +119,7 @@ cdef api void project_simplex(ptrdiff_t n, const double* z, double total, double
 
 
 cdef api void project_cone(ptrdiff_t n, const double* z, double* out) noexcept nogil:
-    projections.project_cone(n, z, out)
+    projections.project_cone(n, z, 1, out)
 
 
 cdef class FunctionMap(LinearMap):

@@ -6,8 +6,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pyqvi._core.base.arrays import as_vector
-from pyqvi._core.base.matrix import Matrix
 from pyqvi._function import Function
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.driver import solve
@@ -81,13 +79,15 @@ class Solver:
             New extra arguments, as many as the problem was built with.
         problem : optional
             A new problem of the same class. It starts from the last solution if it has the same size. A
-            `FrictionalContact` may have other contacts: those that it shares with the last keep their reactions.
+            `FrictionalContact` may have other contacts: those that stay keep their reactions.
         """
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("this Solver is already solving; give each thread a Solver of its own")
         try:
             if problem is not None and type(problem) is not type(self.problem):
-                raise TypeError(f"problem must be a {type(self.problem).__name__}, not {type(problem).__name__}")
+                raise TypeError(
+                    f"problem must be a {type(self.problem).__name__}, not {type(problem).__name__}"
+                )
             last, source = self._last, self.problem if problem is None else problem
             if last is not None and problem is not None:
                 last = problem._carried(self.problem, last)

@@ -32,7 +32,9 @@ cdef class Delassus(Workspace):
         cdef const double* given = NULL if blocks is None else data(blocks, 9 * m)
         if K.storage != SPARSE or not 3 * m <= K.rows == K.columns:
             raise ValueError("K must be sparse and square, with three rows for each contact")
-        if responses is not None and (responses.storage, responses.rows, responses.columns) != (SPARSE, 3 * m, K.rows):
+        if responses is not None and not (
+            responses.storage == SPARSE and responses.rows == 3 * m and responses.columns == K.rows
+        ):
             raise ValueError("the responses must be sparse, and have the shape of the contacts' rows of K")
         self.m, self.size, self.dimension, self.K = m, K.rows, dimension, K
         self.contacts = <Contact*>self.allocate(m, sizeof(Contact))
@@ -68,7 +70,8 @@ cdef class Delassus(Workspace):
         cdef double largest = W[4]
         if self.dimension == 3:
             largest = (W[4] + W[8] + length_of(W[4] - W[8], W[5] + W[7])) / 2
-        contact.mu, contact.normal, contact.tangential = mu, max(W[0], LEAST_STIFFNESS), max(largest, LEAST_STIFFNESS)
+        contact.mu, contact.normal, contact.tangential = (
+            mu, max(W[0], LEAST_STIFFNESS), max(largest, LEAST_STIFFNESS))
 
     cdef Triples gather(self, Matrix A, bint has_own_block, const double* column_scales) except *:
         """Merge the three rows of each contact, and scale them."""
@@ -102,7 +105,7 @@ cdef class Delassus(Workspace):
         return Triples(starts, columns, values)
 
     def assess(self, r, u):
-        """Return each contact's error, in proportion but with the whole norm as the largest, and its state."""
+        """Return each contact's error, scaled so that the largest is the whole norm, and its state."""
         cdef Py_ssize_t i, c, d = self.dimension
         cdef const double* reactions = data(r, d * self.m)
         cdef const double* velocities = data(u, d * self.m)

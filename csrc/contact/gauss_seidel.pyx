@@ -12,11 +12,6 @@ cdef double FACTORIZATIONS = 8  # that Newton's method may be expected to take
 cdef double LEAST_TOL = 1e-16  # stands in for a smaller tolerance when the sweeps left are predicted
 
 
-def tune(w=100, f=8):
-    global LEAST_WORTH, FACTORIZATIONS
-    LEAST_WORTH, FACTORIZATIONS = w, f
-
-
 cdef class GaussSeidel(ContactStepper):
     """If it `gives_way`, it ends once its rate promises more work than Newton's method would take."""
 

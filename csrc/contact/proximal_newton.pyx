@@ -20,19 +20,15 @@ from pyqvi._core.contact.system cimport ContactStepper, ContactSystem
 # All of these were found by trial.
 cdef double ROUND_GAIN = 0.1  # a round ends once its residual has fallen by this factor, ...
 cdef int MOST_STEPS = 8  # ... and fails after so many steps
-cdef double FAST = 5, SLOW = 2, GROWTH = 4  # sigma's factors, after rounds of up to 2 and 4 steps, and a failure
+cdef double FAST = 10, SLOW = 3  # sigma falls by these after rounds of up to 2 and 4 steps, ...
+cdef double GROWTH = 4  # ... and rises by this after a failure
 cdef double LEAST_SIGMA = 1e-11, MOST_SIGMA = 1e6
 cdef double LENIENCE = 3  # a step may raise the residual up to this many times the round's goal
-cdef int HALVINGS = 5  # of a step; the last is taken in any case
+cdef int HALVINGS = 3  # of a step; the last is taken in any case
 cdef double AFTER_STEP = 0.2, AFTER_ROUND = 1  # the work of the sweeps, as shares of a factorisation's
 cdef Py_ssize_t MOST_SWEEPS = 100
 cdef double LINEAR_RTOL = 1e-4
 cdef double LEAST_GAIN = 0.5  # the residual must fall by this factor within the stepper's patience
-
-
-def tune(g=.1, ms=8, fast=5, slow=2, le=3, h=5, a=.2, b=1):
-    global ROUND_GAIN, MOST_STEPS, FAST, SLOW, LENIENCE, HALVINGS, AFTER_STEP, AFTER_ROUND
-    ROUND_GAIN, MOST_STEPS, FAST, SLOW, LENIENCE, HALVINGS, AFTER_STEP, AFTER_ROUND = g, ms, fast, slow, le, h, a, b
 
 
 cdef class ProximalNewton(ContactStepper):
@@ -49,7 +45,8 @@ cdef class ProximalNewton(ContactStepper):
     def __init__(self, ContactSystem system not None, start, double sigma, Py_ssize_t patience):
         ContactStepper.__init__(self, system, start)
         self.sigma, self.patience, self.lowest = sigma, patience, INFINITY
-        self.center, self.origin, self.gap = self.doubles(3 * self.m), self.doubles(3 * self.m), self.doubles(3 * self.m)
+        self.center, self.origin, self.gap = (
+            self.doubles(3 * self.m), self.doubles(3 * self.m), self.doubles(3 * self.m))
         self.direction = self.doubles(system.size)
 
     cdef Outcome step(self) except RAISED nogil:
@@ -67,7 +64,8 @@ cdef class ProximalNewton(ContactStepper):
         if self.system.factor() and self.system.solve(self.gap, self.direction, LINEAR_RTOL):
             self.search()
         if self.size_here <= self.goal:
-            self.sigma = max(self.sigma / (FAST if self.steps <= 2 else SLOW if self.steps <= 4 else 1), LEAST_SIGMA)
+            self.sigma = max(
+                self.sigma / (FAST if self.steps <= 2 else SLOW if self.steps <= 4 else 1), LEAST_SIGMA)
             self.system.sweep(self.sweeps(AFTER_ROUND), 0, self.center, self.z)
             self.steps = 0
         elif self.steps == MOST_STEPS or not self.size_here < INFINITY:

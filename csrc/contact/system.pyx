@@ -62,7 +62,8 @@ cdef class ContactSystem(Workspace):
             for _ in range(count):
                 self.clock.poll()
                 contact_sweep(
-                    self.m, self.data.rows, self.data.responses, self.data.contacts, self.data.q, sigma, center, z)
+                    self.m, self.data.rows, self.data.responses, self.data.contacts, self.data.q, sigma,
+                    center, z)
         return 0
 
     cdef double error(self, const double* z, const double* u) noexcept nogil:
@@ -70,7 +71,9 @@ cdef class ContactSystem(Workspace):
         cdef Py_ssize_t i
         cdef double total = 0
         for i in range(self.m):
-            total += squared_gap(self.data.contacts[i].mu, z + 3 * i, u + 3 * i) * self.data.contacts[i].weight ** 2
+            total += (
+                squared_gap(self.data.contacts[i].mu, z + 3 * i, u + 3 * i) * self.data.contacts[i].weight **
+                2)
         return sqrt(total) if total < INFINITY else INFINITY
 
     cdef double factor_cost(self) except -1 nogil:
@@ -97,13 +100,15 @@ cdef class ContactSystem(Workspace):
                     A.indices[filled], filled = K.indices[k], filled + 1
             A.indptr[i + 1] = filled
         self.A, self.analysis = A, Analysis(A, self.clock)
-        self.shift, self.least, self.rhs = self.doubles(self.size), self.doubles(self.size), self.doubles(self.size)
+        self.shift, self.least, self.rhs = (
+            self.doubles(self.size), self.doubles(self.size), self.doubles(self.size))
         vectors.fill(self.size, LEAST_PIVOT, self.least)
         return 0
 
     cdef int set_rows(self, Py_ssize_t i, const double* D, const double* L) except -1 nogil:
         """Write the three rows of contact i."""
-        cdef Py_ssize_t c, k, own = 0, first = self.data.rows.starts[i], count = self.data.rows.starts[i + 1] - first
+        cdef Py_ssize_t c, k, own = 0, first = self.data.rows.starts[i]
+        cdef Py_ssize_t count = self.data.rows.starts[i + 1] - first
         cdef const double* values = self.data.rows.values + 3 * first
         cdef double* out
         if self.analysis is None:
@@ -114,7 +119,8 @@ cdef class ContactSystem(Workspace):
         for c in range(3):
             out = self.A.values + self.A.indptr[3 * i + c]
             for k in range(count):
-                out[k] = L[3 * c] * values[3 * k] + L[3 * c + 1] * values[3 * k + 1] + L[3 * c + 2] * values[3 * k + 2]
+                out[k] = L[3 * c] * values[3 * k] + L[3 * c + 1] * values[3 * k + 1]
+                out[k] += L[3 * c + 2] * values[3 * k + 2]
             for k in range(3):
                 out[own + k] += D[3 * c + k]
         return 0
@@ -127,7 +133,7 @@ cdef class ContactSystem(Workspace):
         return self.factors.factor(self.shift, self.least, False)
 
     cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil:
-        """`rhs` has three numbers a contact, and `out` the length of z. Return whether the result is finite."""
+        """`rhs` has three numbers a contact, and `out` the length of z. Return whether that is finite."""
         cdef double goal = rtol * vectors.norm(3 * self.m, rhs)
         vectors.copy(3 * self.m, rhs, self.rhs)
         self.factors.solve(self.rhs, out)

@@ -50,16 +50,16 @@ static void project_simplex(ptrdiff_t n, const double *z, double total, double *
     for (ptrdiff_t i = 0; i < n; i++) out[i] = larger(0, z[i] - top - level);
 }
 
-static void project_cone(ptrdiff_t n, const double *z, double *out) {
+static void project_cone(ptrdiff_t n, const double *z, double opening, double *out) {
     if (n == 0) return;
-    double height = z[0], width = vector_norm(n - 1, z + 1);
-    if (width <= height) {
-        vector_copy(n, z, out);
-    } else if (width <= -height) {
+    double height = z[0], width = vector_norm(n - 1, z + 1), squared_slant = 1 + opening * opening;
+    if (opening * width <= -height) {
         vector_fill(n, 0, out);
+    } else if (width <= opening * height) {
+        vector_copy(n, z, out);
     } else {
-        out[0] = height / 2 + width / 2;
-        vector_scale(n - 1, out[0] / width, z + 1, out + 1);
+        out[0] = height / squared_slant + width * (opening / squared_slant);
+        vector_scale(n - 1, opening * out[0] / width, z + 1, out + 1);
     }
 }
 

@@ -1,6 +1,5 @@
 """Sets as the steppers see them. One projector is made for each solve, and may remember its last answer."""
 
-from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, NAN, fabs, isnan
 
 from pyqvi._core.variational cimport closed_forms as projections
@@ -171,11 +170,14 @@ cdef class SimplexProjector(Projector):
 
 
 cdef class ConeProjector(Projector):
-    def __init__(self, Py_ssize_t n):
+    cdef double opening
+
+    def __init__(self, Py_ssize_t n, double opening):
         self.prepare(n)
+        self.opening = opening
 
     cdef bint project(self, const double* z, double* out) except -1 nogil:
-        projections.project_cone(self.n, z, out)
+        projections.project_cone(self.n, z, self.opening, out)
         return True
 
 
@@ -208,46 +210,6 @@ cdef class FunctionProjector(Projector):
         if not self.function.evaluate(z, self.values):
             return self.complain("the projection failed, so the set may be empty")
         vectors.copy(self.n, self.values, out)
-        return True
-
-
-cdef class ProductProjector(Projector):
-    """The product of fixed sets, each of which takes the next so many coordinates."""
-
-    cdef tuple factors
-    cdef PyObject** parts  # the factors, in a form that needs no GIL
-    cdef Py_ssize_t count
-
-    def __init__(self, factors):
-        cdef Projector factor
-        cdef Py_ssize_t k
-        self.factors = tuple(factors)
-        self.prepare(sum([factor.n for factor in self.factors]))
-        self.parts = <PyObject**>self.allocate(len(self.factors), sizeof(PyObject*))
-        for k, factor in enumerate(self.factors):
-            self.parts[k] = <PyObject*>factor
-            self.calls_python |= factor.calls_python
-            self.remembers |= factor.remembers
-        self.count = len(self.factors)
-
-    cpdef watch(self, Clock clock):
-        for factor in self.factors:
-            factor.watch(clock)
-
-    cdef bint project(self, const double* z, double* out) except -1 nogil:
-        cdef Py_ssize_t k, start = 0
-        for k in range(self.count):
-            if not (<Projector>self.parts[k]).project(z + start, out + start):
-                return self.complain((<Projector>self.parts[k]).complaint)
-            start += (<Projector>self.parts[k]).n
-        return True
-
-    cdef bint get_errors(self, const double* x, const double* F, double* out) except -1 nogil:
-        cdef Py_ssize_t k, start = 0
-        for k in range(self.count):
-            if not (<Projector>self.parts[k]).get_errors(x + start, F + start, out + start):
-                return self.complain((<Projector>self.parts[k]).complaint)
-            start += (<Projector>self.parts[k]).n
         return True
 
 

@@ -59,7 +59,7 @@ class KKTSystem:
             return cold
         free = np.flatnonzero((x - self.lower[:n] > near) & (self.upper[:n] - x > near))
         warm = cold.copy()
-        warm[n + active] = _matrices.least_squares(self._by_side(gradients)[active][:, free].T, -F[free])
+        warm[n + active] = _matrices.least_squares(self.by_side(gradients)[active][:, free].T, -F[free])
         warm = warm.clip(self.lower, self.upper)
         return warm if max_norm(self.errors(warm)) < max_norm(self.errors(cold)) / 2 else cold
 
@@ -93,12 +93,12 @@ class KKTSystem:
     def jacobian(self, point: Vector) -> MatrixLike:
         n, x = self.n, point[: self.n]
         F, gradients, _ = self.parts(x)
-        moving = self._by_side(self.rows.jacobian(x, gradients))
+        moving = self.by_side(self.rows.jacobian(x, gradients))
         curvature = self.rows.curvature(x, self.multipliers(point), gradients)
         J = self.F.jacobian(x, F) if max_norm(F) < inf else None
         if J is None:
             raise Undefined("the Jacobian of F is NaN or infinite")
-        blocks = [(0, 0, J), (0, 0, curvature), (0, n, self._by_side(gradients).T), (n, 0, -moving)]
+        blocks = [(0, 0, J), (0, 0, curvature), (0, n, self.by_side(gradients).T), (n, 0, -moving)]
         return _matrices.assemble((len(point), len(point)), blocks)
 
     def operator(self) -> Operator:
@@ -109,7 +109,7 @@ class KKTSystem:
             return AffineOperator(Matrix(self.jacobian(origin)), self.values(origin))
         return CallbackOperator(self.values, self.jacobian, (), size, size, (self.lower, self.upper))
 
-    def _by_side(self, A: MatrixLike) -> MatrixLike:
+    def by_side(self, A: MatrixLike) -> MatrixLike:
         if _matrices.is_dense(A):
             return self.sign[:, None] * A[self.row]
         return _matrices.product(self._sides, A)

@@ -60,6 +60,8 @@ class QVI(Problem):
         self.F, self.jac, self.C = F, jac, as_set(C, "C")
         self._function = Function(F, jac, jac_sparsity, args)
         self.size = self.C.size
+        if self.C._reads is not None:
+            self._learn_size(self.C._reads, "a row of the set's Jacobian")
         for size in self._function.shape or ():
             self._learn_size(size, f"a side of {'the Jacobian' if jac_sparsity is None else 'jac_sparsity'}")
         self._take_names(names)

@@ -2,7 +2,7 @@
 
 from pyqvi.sets._base import FixedSet, MovingSet
 from pyqvi.sets._constraints import Constraints, Intersection, MovingConstraints
-from pyqvi.sets._moving import MovingBox, Translated
+from pyqvi.sets._moving import MovingBall, MovingBox, Translated
 from pyqvi.sets._polyhedron import Affine, Polyhedron
 from pyqvi.sets._product import Product
 from pyqvi.sets._simple import Ball, Box, HalfSpace, Orthant, Projection, SecondOrderCone, Simplex
@@ -15,6 +15,7 @@ __all__ = [
     "FixedSet",
     "HalfSpace",
     "Intersection",
+    "MovingBall",
     "MovingBox",
     "MovingConstraints",
     "MovingSet",

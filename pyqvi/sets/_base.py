@@ -1,15 +1,30 @@
 """What problems and methods ask of every set."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_real, as_vector
+from pyqvi._core.variational.blocks import Kind
 from pyqvi._core.variational.projectors import Projector
+from pyqvi._function import Function
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.labels import Labels, agreed_labels
-from pyqvi.sets._rows import Description, Undefined
+from pyqvi.sets._rows import Description, EmbeddedRows, Undefined
+
+SHIFT, LOWER, UPPER, NUMBER = range(4)  # what places a factor of a product
+
+
+class Block(NamedTuple):
+    """A set as a row in the table of a product. `Kind` says what the number and the vector are."""
+
+    kind: Kind
+    number: float = 0.0
+    vector: Vector | None = None
+    bounds: Bounds | None = None
+    other: "Set | None" = None
+    movers: tuple[tuple[int, Function], ...] = ()  # functions of the whole x, each after what it gives
 
 
 class Set:
@@ -20,6 +35,7 @@ class Set:
     _projects = True  # if not, a problem over the set is judged by its KKT conditions
     _smooth = True  # whether `_describe` works
     _is_box = False
+    _reads: int | None = None  # the length of x, where the functions of a moving set tell it
     _labels: Labels = ()  # those of pandas objects among the data
 
     def _projector(self, n: int) -> Projector:
@@ -34,6 +50,11 @@ class Set:
         """Return the set as bounds and smooth constraints, for one solve. These show their sizes at x."""
         raise NotImplementedError
 
+    def _embedded(self, part: slice, x: Vector) -> Description:
+        """Return the set's own bounds, and its constraints on the coordinates `part` of a longer x."""
+        own = self._describe(x[part])
+        return Description(own.bounds, [EmbeddedRows(rows, part) for rows in own.groups])
+
     def _frozen(self, x: Vector) -> "Set":
         """Return C(x) as a fixed set with the same constraints. Raise `Undefined` if there is none."""
         return self
@@ -45,6 +66,13 @@ class Set:
     def _derivatives(self, z: Vector, x: Vector) -> tuple[MatrixLike, MatrixLike]:
         """Return generalised Jacobians of the projection of z onto C(x), by z and by x. None is zero."""
         raise NotImplementedError
+
+    def _blocks(self, n: int) -> list[tuple[int, Block]]:
+        """Return the set as factors of a product, each after its dimension."""
+        return [(n, self._block(n))]
+
+    def _block(self, n: int) -> Block:
+        return Block(Kind.OTHER, other=self)
 
     def _learn_size(self, size: int | None, source: str) -> None:
         if size is not None and self.size is not None and size != self.size:

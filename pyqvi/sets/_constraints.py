@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_real
 from pyqvi._function import AffineMap
-from pyqvi._support.aliases import Bounds, Vector
+from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_callable, check_choice
-from pyqvi.sets._base import Set, spread
+from pyqvi.sets._base import Block, Set, spread
 from pyqvi.sets._function_rows import Constraint
+from pyqvi.sets._movers import note_length_of_x
 from pyqvi.sets._rows import Description
 from pyqvi.sets._simple import Box
 
@@ -30,9 +31,11 @@ class _ConstrainedSet(Set):
     ) -> None:
         self._constraints = constraints
         for constraint in constraints:
-            for function in constraint.function, constraint.by_x:
-                if function is not None and function.shape is not None:
-                    self._learn_size(function.shape[1], f"a row of the Jacobian of {function.name}")
+            function = constraint.function
+            if function.shape is not None:
+                self._learn_size(function.shape[1], f"a row of the Jacobian of {function.name}")
+            if constraint.by_x is not None:
+                note_length_of_x(self, constraint.by_x)
         self.lower, self.upper = as_bounds(lower, upper, self._learn_sizes(lower=lower, upper=upper))
 
     def _bounds(self, n: int) -> Bounds:
@@ -42,10 +45,19 @@ class _ConstrainedSet(Set):
         bounds = self._bounds(len(x))
         return Description(bounds, [constraint.rows(x, bounds) for constraint in self._constraints])
 
-    def _frozen(self, x: Vector) -> Set:
-        return _ConstrainedSet(
-            [constraint.frozen(x) for constraint in self._constraints], *self._bounds(len(x))
+    def _embedded(self, part: slice, x: Vector) -> Description:
+        if not self._moves:
+            return super()._embedded(part, x)
+        own, whole = self._bounds(part.stop - part.start), as_bounds(None, None, len(x))
+        whole[0][part], whole[1][part] = own
+        return Description(
+            own, [constraint.embedded(part).rows(x, whole) for constraint in self._constraints]
         )
+
+    def _frozen(self, x: Vector) -> Set:
+        frozen = _ConstrainedSet([constraint.frozen(x) for constraint in self._constraints])
+        frozen.size, frozen.lower, frozen.upper = self.size, self.lower, self.upper
+        return frozen
 
 
 class Constraints(_ConstrainedSet):
@@ -110,6 +122,8 @@ class MovingConstraints(_ConstrainedSet):
         ``hess(x, u)`` returns the Jacobian of ``jac_y(x, x).T @ u``. The default is finite differences.
     h, h_jac_y, h_jac_x : optional
         The same for equations, which are affine in y.
+    jac_sparsity : array_like or sparse matrix, optional
+        Where `g` may depend on y or on x. By default that is found.
 
     Examples
     --------
@@ -134,11 +148,12 @@ class MovingConstraints(_ConstrainedSet):
         h: Callable[..., Any] | None = None,
         h_jac_y: Any = None,
         h_jac_x: Any = None,
+        jac_sparsity: MatrixLike = None,
     ) -> None:
         constraints = []
-        if _is_given("g", g, jac_y, jac_x, hess):
+        if _is_given("g", g, jac_y, jac_x, hess, jac_sparsity):
             constraints.append(
-                Constraint(g, jac_y, hess, _AT_MOST_ZERO, ("g", "jac_y", "jac_x"), True, jac_x)
+                Constraint(g, jac_y, hess, _AT_MOST_ZERO, ("g", "jac_y", "jac_x"), True, jac_x, jac_sparsity)
             )
         if _is_given("h", h, h_jac_y, h_jac_x):
             constraints.append(
@@ -176,6 +191,7 @@ class Intersection(Set):
                 raise TypeError(f"members[{k}] has no smooth constraints, so it cannot be intersected")
             self._learn_size(member.size, f"a point of members[{k}]")
         self._moves = any(member._moves for member in self.members)
+        self._reads = next((member._reads for member in self.members if member._reads), None)
         if self.size is not None:
             self._bounds(self.size)
 
@@ -187,6 +203,11 @@ class Intersection(Set):
         parts = [_within(member, bounds)._describe(x) for member in self.members]
         groups = [rows for part in parts for rows in part.groups]
         return Description(_common([part.bounds for part in parts], len(x)), groups)
+
+    def _block(self, n: int) -> Block:
+        if self._moves:
+            raise TypeError("an Intersection that moves cannot be a factor: intersect whole Products instead")
+        return super()._block(n)
 
     def _frozen(self, x: Vector) -> Set:
         return Intersection(*(member._frozen(x) for member in self.members))

@@ -12,11 +12,14 @@ from pyqvi._core.base.stepper import Clock
 from pyqvi._core.functions.colouring import Colouring
 from pyqvi._core.functions.fourth_order import accurate_jacobian
 from pyqvi._core.functions.operator import Operator
+from pyqvi._core.functions.pattern import PatternSearch
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._function import Function
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi._support.checks import check_dense_size
 from pyqvi.sets._rows import Undefined
+from pyqvi.sets._single_entries import single_entries
 
 _PROBE_STEP = 1e-5  # relative to x, which counts as of size 1 ...
 _TINY = 1e-6  # ... between this and its inverse
@@ -57,78 +60,91 @@ def count_values(function: Callable[[Vector], Any], name: str, x: Vector, bounds
     raise Undefined(f"{name} is undefined at x ({counter.error})")
 
 
-def guess_jacobian(
-    function: Callable[[Vector], Vector],
-    name: str,
-    x: Vector,
-    value: Vector,
-    bounds: Bounds,
-    patterns: Iterable[MatrixLike],
-) -> MatrixLike:
-    """Return the Jacobian by differences, as sparse as a probe in a random direction allows. None is zero.
+class GuessedJacobian:
+    """Jacobians by differences, as sparse as a probe in a random direction allows. None is zero."""
 
-    The first of the `patterns` to explain the probe is taken, or else a few diagonals. Failing that the
-    result is an array, or a LinearOperator if it is large.
-    """
-    n, m = len(x), len(value)
-    size = max_norm(x)
-    typical = np.full(n, 1.0 if size == 0 or _TINY < size < 1 / _TINY else size)
-    probe = _PROBE_STEP * np.maximum(abs(x), typical) * np.random.default_rng(0).uniform(0.5, 1, n)
-    probe = (
-        np.clip(x + np.where(bounds[1] - x >= np.minimum(probe, x - bounds[0]), probe, -probe), *bounds) - x
-    )
-    plain = CallbackOperator(function, None, (), n, m, bounds, None, name)
-    plain.typical = typical
-    change = plain(x + probe) - value
-    if (abs(change) <= _ROUNDING * abs(value)).all():
-        return None
-    for pattern in chain(patterns, _stencils(plain, x, value, probe)) if n > _FEW_COLUMNS else ():
-        colouring = Colouring(Matrix(_matrices.sparse(pattern)))
-        coloured = CallbackOperator(function, None, (), n, m, bounds, colouring, name)
-        coloured.typical = typical
-        J = coloured.jacobian(x, value)
-        if J is not None and max_norm(J @ probe - change) <= _MISFIT * max_norm(change):
-            return _matrices.compact(J)
-    return defined(plain.jacobian(x, value), name)
+    def __init__(self, name: str, bounds: Bounds) -> None:
+        self.name, self.bounds = name, bounds
+        self.search: PatternSearch | None = None
+        self.clock: Clock | None = None
+        self.is_dense = False
 
+    def __call__(
+        self, function: Callable[[Vector], Vector], x: Vector, value: Vector, patterns: Iterable[MatrixLike]
+    ) -> MatrixLike:
+        """Take the first of the `patterns` to explain the probe, or else one that a search finds.
 
-def _stencils(function: Operator, x: Vector, value: Vector, probe: Vector) -> Iterator[MatrixLike]:
-    """Yield the diagonals that some sample columns touch, wrapped around, if they are few."""
-    from scipy.sparse import csr_array
+        Failing that the result is an array, or a LinearOperator if it is large.
+        """
+        n, m, bounds, size = len(x), len(value), self.bounds, max_norm(x)
+        typical = np.full(n, 1.0 if size == 0 or _TINY < size < 1 / _TINY else size)
+        sizes = np.maximum(abs(x), typical)
+        probe = _PROBE_STEP * sizes * np.random.default_rng(0).uniform(0.5, 1, n)
+        probe = np.where(bounds[1] - x >= np.minimum(probe, x - bounds[0]), probe, -probe)
+        probe = np.clip(x + probe, *bounds) - x
 
-    n, m = len(x), len(value)
-    if n <= _matrices.SMALL or m == 0:
-        return
-    offsets: set[int] = set()
-    for j in np.random.default_rng(0).integers(0, n, _FEW_COLUMNS):
-        moved = x.copy()
-        moved[j] += probe[j]
-        offsets.update((np.flatnonzero(function(moved) != value)[:_SHORT] - j) % m)
-    if len(offsets) < _SHORT:
-        columns = np.repeat(np.arange(n), len(offsets))
-        rows = (columns + np.tile(np.array(list(offsets), int), n)) % m
-        yield csr_array((np.ones(len(rows)), (rows, columns)), shape=(m, n))
+        def differenced(colouring: Colouring | None) -> Operator:
+            operator = CallbackOperator(function, None, (), n, m, bounds, colouring, self.name)
+            operator.typical, operator.clock = typical, self.clock
+            return operator
+
+        def fitting(candidates: Iterable[MatrixLike]) -> MatrixLike:
+            for pattern in candidates:
+                J = differenced(Colouring(Matrix(_matrices.sparse(pattern)))).jacobian(x, value)
+                if J is not None and max_norm(J @ probe - change) <= _MISFIT * max_norm(change):
+                    return _matrices.compact(J)
+            return None
+
+        plain = differenced(None)
+        change = plain(x + probe) - value
+        if (abs(change) <= _ROUNDING * abs(value)).all():
+            return None
+        known = [] if self.search is None or self.search.pattern is None else [self.search.pattern]
+        J = fitting(chain(known, patterns)) if n > _FEW_COLUMNS else None
+        if J is None and n > _matrices.SMALL:
+            J = single_entries(plain, x, sizes, bounds)
+        if J is None and n > _matrices.SMALL and not self.is_dense:
+            self.search = self.search or PatternSearch(m, n, bounds)
+            found = self.search.extend(plain, x, sizes, self.clock)
+            self.is_dense = found is None
+            if found is not None:  # a kink within the probe may hide that it fits
+                J = differenced(Colouring(Matrix(found))).jacobian(x, value)
+        return defined(plain.jacobian(x, value), self.name) if J is None else J
 
 
 class AccurateDifferences:
-    """Jacobians of the fourth order. A large one shows its pattern, by which later ones are coloured."""
+    """Jacobians of the fourth order. A large one is coloured by its pattern, which is given or sought."""
 
-    def __init__(self, bounds: Bounds) -> None:
-        self.bounds = bounds
+    def __init__(self, bounds: Bounds, pattern: MatrixLike, remedy: str) -> None:
+        self.bounds, self.remedy = bounds, f"a sparse {remedy}"
         self.pattern: MatrixLike = None
+        self.search: PatternSearch | None = None
         self.clock: Clock | None = None
+        self.is_dense = False
+        if pattern is not None:
+            self._widen(pattern)
 
     def __call__(self, function: Operator, x: Vector) -> MatrixLike:
         J = None if self.pattern is None else self._coloured(function, x)
+        if J is None and len(x) > _matrices.SMALL and not self.is_dense:
+            self.search = self.search or PatternSearch(function.m, len(x), self.bounds)
+            found = self.search.extend(function, x, np.maximum(abs(x), 1), self.clock)
+            self.is_dense = found is None
+            if found is not None:
+                self._widen(found)
+                J = self._coloured(function, x)
         if J is not None:
             return J
+        check_dense_size(f"differencing {function.name}", function.m, len(x), self.remedy)
         J = accurate_jacobian(function, x, self.bounds, self.clock)
         if J is None or len(x) <= _matrices.SMALL or (J != 0).sum(axis=1).max(initial=0) > _SHORT:
             return J
-        J = _matrices.sparse(J)
-        self.pattern = _matrices.add(self.pattern, abs(J))
-        self.colours = Colouring(Matrix(self.pattern)).labels()
+        self._widen(abs(J := _matrices.sparse(J)))
         return J
+
+    def _widen(self, pattern: MatrixLike) -> None:
+        self.pattern = Matrix(_matrices.add(self.pattern, pattern)).export()
+        self.colours = Colouring(Matrix(self.pattern)).labels()
 
     def _coloured(self, function: Operator, x: Vector) -> MatrixLike:
         """Differentiate along each colour and a random direction. Return None if the pattern misses that."""
@@ -169,14 +185,16 @@ def hessian_patterns(gradients: MatrixLike, seen: MatrixLike) -> Iterator[Matrix
 
 
 class Displacement:
-    """A function from x to n numbers that places a moving set, as one solve sees it.
+    """A function from x to m numbers, by default n, that places a moving set, as one solve sees it.
 
     Entries outside `finite` are infinite bounds, and count as zero.
     """
 
-    def __init__(self, function: Function, n: int, bounds: Bounds, finite: Any = True) -> None:
-        self.operator, self.bounds, self.finite = function.operator(n, n, bounds), bounds, finite
-        self.exact = has_jacobian(function, self.operator)
+    def __init__(
+        self, function: Function, n: int, bounds: Bounds, finite: Any = True, m: int | None = None
+    ) -> None:
+        self.operator, self.finite = function.operator(n, m, bounds), finite
+        self.exact, self.guess = has_jacobian(function, self.operator), GuessedJacobian(function.name, bounds)
 
     def __call__(self, x: Vector) -> Vector:
         values = np.where(self.finite, self.operator(x), 0.0)
@@ -185,8 +203,8 @@ class Displacement:
         return values
 
     def jacobian(self, x: Vector) -> MatrixLike:
-        name, n = self.operator.name, len(x)
+        shape = self.operator.m, len(x)
         if self.exact:
-            return defined(self.operator.jacobian(x), name)
-        J = guess_jacobian(self, name, x, self(x), self.bounds, [_matrices.diagonal(1.0, n)])
-        return _matrices.diagonal(0.0, n) if J is None else J
+            return defined(self.operator.jacobian(x), self.operator.name)
+        J = self.guess(self, x, self(x), [_matrices.diagonal(1.0, len(x))] * (shape[0] == shape[1]))
+        return _matrices.assemble(shape, []) if J is None else J

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import LowLevelCallable
 
 from pyqvi._core.base.arrays import as_bounds
+from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.base.stepper import Clock, OutOfTime
 from pyqvi._core.functions.operator import Operator
-from pyqvi._function import AffineMap, Function
+from pyqvi._function import AffineMap, Function, sparsity_pattern
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
-from pyqvi._support.checks import check_callable, check_dense_size
+from pyqvi._support.checks import check_callable
 from pyqvi.sets import _derivatives
-from pyqvi.sets._derivatives import defined, guess_jacobian, has_jacobian
+from pyqvi.sets._derivatives import GuessedJacobian, defined, has_jacobian
 from pyqvi.sets._rows import Rows
 
 _NOISE = 1e-4  # in differences of differences, relative to the largest
@@ -28,6 +29,8 @@ class Constraint:
     ``hess(x, weights)`` is the Jacobian of ``jac.T @ weights`` at y = x.
     """
 
+    pattern: MatrixLike = None  # where g may depend on y or on x, if the user has said so
+
     def __init__(
         self,
         g: Any,
@@ -37,6 +40,7 @@ class Constraint:
         names: tuple[str, ...],
         moves: bool = False,
         jac_x: Any = None,
+        sparsity: MatrixLike = None,
     ) -> None:
         check_callable(names[0], g)  # a C function cannot tell how many values it has
         if jac is True or jac_x is True:
@@ -50,6 +54,8 @@ class Constraint:
         if hess is not None:
             check_callable("hess", hess)
         self.hess, self.limits, self.moves = hess, limits, moves
+        if sparsity is not None:
+            self.pattern = abs(sparsity_pattern(sparsity).export())
 
     def frozen(self, x: Vector) -> "Constraint":
         """Return the fixed constraint on y that holds at x."""
@@ -59,6 +65,24 @@ class Constraint:
         frozen.function = _bound(self.function, lambda f: lambda y: f(y, x.copy()))
         frozen.by_x, frozen.hess, frozen.moves = None, None, False
         return frozen
+
+    def embedded(self, part: slice) -> "Constraint":
+        """Return the same moving constraint on the coordinates `part` of a y that is as long as x."""
+        whole, own = copy(self), self.function
+
+        def widened(y: Vector, x: Vector) -> MatrixLike:
+            G = Matrix(own.jac(y[part], x), own.jac_name) if callable(own.jac) else own.jac
+            return _matrices.assemble((G.rows, len(y)), [(0, part.start, G.export())])
+
+        def g(y: Vector, x: Vector) -> Any:
+            return own.F(y[part], x)
+
+        whole.function = Function(
+            g, None if own.jac is None else widened, name=own.name, jac_name=own.jac_name
+        )
+        whole.by_x = self.by_x and _bound(self.by_x, lambda f: lambda y, x: f(y[part], x))
+        whole.hess = whole.pattern = None
+        return whole
 
     def rows(self, x: Vector, bounds: Bounds) -> Rows:
         return _FunctionRows(self, x, bounds)
@@ -94,9 +118,11 @@ class _FunctionRows(Rows):
         self.by_x = _on_diagonal(constraint.by_x).operator(n, m, bounds) if constraint.by_x else None
         self.linear, self.exact = self.operator.affine, has_jacobian(function, self.operator)
         self.flat = function.shape is not None  # the gradients are constant
+        if constraint.pattern is not None and constraint.pattern.shape != (m, n):
+            raise ValueError(f"jac_sparsity has shape {constraint.pattern.shape}, but must be ({m}, {n})")
+        self.of_values, self.of_pull = GuessedJacobian(self.name, bounds), GuessedJacobian(self.name, bounds)
         if not self.exact:
-            self.differences = _derivatives.AccurateDifferences(bounds)
-            check_dense_size(f"differencing {self.name}", m, n, f"a sparse {function.jac_name}")
+            self.differences = _derivatives.AccurateDifferences(bounds, constraint.pattern, function.jac_name)
 
     def values(self, x: Vector) -> Vector:
         return _derivatives.evaluate(self.operator, x)
@@ -118,7 +144,8 @@ class _FunctionRows(Rows):
         if self.by_x is not None:
             return _matrices.add(gradients, defined(self.by_x.jacobian(x), self.name))
         patterns = [] if _matrices.is_dense(gradients) else [gradients]
-        J = guess_jacobian(self.values, self.name, x, self.values(x), self.bounds, patterns)
+        patterns += [] if self.constraint.pattern is None else [self.constraint.pattern]
+        J = self.of_values(self.values, x, self.values(x), patterns[::-1])
         return 0 * gradients if J is None else J
 
     def curvature(self, x: Vector, weights: Vector, gradients: MatrixLike) -> MatrixLike:
@@ -135,13 +162,13 @@ class _FunctionRows(Rows):
             given = Function(pull, hess, args=(weights.copy(),), jac_name="hess")
             return defined(given.operator(len(x)).jacobian(x), f"the gradient of {self.name}")
         patterns = _derivatives.hessian_patterns(gradients, self.seen)
-        H = guess_jacobian(pull, self.name, x, gradients.T @ weights, self.bounds, patterns)
+        H = self.of_pull(pull, x, gradients.T @ weights, patterns)
         if _matrices.is_dense(H):
             present = abs(H) > (0 if self.exact else _NOISE * abs(H).max())
             self.seen = present if self.seen is None else self.seen | present
         return H
 
     def watch(self, clock: Clock) -> None:
-        self.clock = clock
+        self.clock = self.of_values.clock = self.of_pull.clock = clock
         if not self.exact:
             self.differences.clock = clock

@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import LowLevelCallable
 
 from pyqvi._core.base.arrays import as_bounds
-from pyqvi._core.base.stepper import Clock
+from pyqvi._core.variational.blocks import Kind
 from pyqvi._core.variational.projectors import BoxProjector, Projector, TranslatedProjector
-from pyqvi._function import AffineMap, Function
+from pyqvi._function import Function
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.matrices import add, diagonal, product, selection
-from pyqvi.sets._base import MovingSet, Set, spread
+from pyqvi.sets._base import LOWER, NUMBER, SHIFT, UPPER, Block, MovingSet, Set, spread
 from pyqvi.sets._constraints import as_fixed_set
 from pyqvi.sets._derivatives import Displacement
-from pyqvi.sets._rows import Description, LinearRows, Rows, Undefined
-from pyqvi.sets._simple import Box
+from pyqvi.sets._movers import Broadcast, constant, is_function, mover, note_length_of_x
+from pyqvi.sets._rows import Description, LinearRows, ShiftedRows, Undefined
+from pyqvi.sets._simple import Ball, Box
+from pyqvi.sets._table import Tabled
 
 
 class Translated(MovingSet):
@@ -33,6 +34,8 @@ class Translated(MovingSet):
         Any fixed set.
     jac : callable or matrix, optional
         The Jacobian of `c`. The default is finite differences.
+    jac_sparsity : array_like or sparse matrix, optional
+        Where it may be nonzero. By default that is found.
 
     Examples
     --------
@@ -41,14 +44,19 @@ class Translated(MovingSet):
     array([3., 0.])
     """
 
-    def __init__(self, c: Callable[[Vector], ArrayLike], C0: Any, *, jac: Any = None) -> None:
+    def __init__(
+        self, c: Callable[[Vector], ArrayLike], C0: Any, *, jac: Any = None, jac_sparsity: MatrixLike = None
+    ) -> None:
         self.c, self.C0 = c, as_fixed_set(C0, "C0")
         self.size, self._projects, self._smooth = self.C0.size, self.C0._projects, self.C0._smooth
         self._is_box = self.C0._is_box
-        self._shift = _placement(self, c, jac, "c", "jac")
+        self._shift = mover(self, c, jac, jac_sparsity, "c", "jac")
 
     def _projector(self, n: int) -> Projector:
         return TranslatedProjector(self._shift.operator(n), self.C0._projector(n))
+
+    def _block(self, n: int) -> Block:
+        return self.C0._block(n)._replace(movers=((SHIFT, self._shift),))
 
     def _displacement(self, n: int) -> Displacement:
         return Displacement(self._shift, n, self._bounds(n))
@@ -57,11 +65,11 @@ class Translated(MovingSet):
         shift = self._displacement(len(x))
         known = shift.operator(x)
         base = self.C0._describe(x - np.where(np.isfinite(known), known, 0.0)).without_bounds()
-        return Description(base.bounds, [_ShiftedRows(base.rows, shift)])
+        return Description(base.bounds, [ShiftedRows(base.rows, shift)])
 
     def _frozen(self, x: Vector) -> Set:
         frozen = copy(self)
-        frozen._shift, frozen._moves = _constant(self._displacement(len(x))(x)), False
+        frozen._shift, frozen._moves = constant(self._displacement(len(x))(x)), False
         return frozen
 
     def _box(self, x: Vector) -> Bounds:
@@ -84,6 +92,8 @@ class MovingBox(MovingSet):
         every x. An `AffineMap` is evaluated without calling Python.
     lower_jac, upper_jac : callable or matrix, optional
         The Jacobians of callable bounds. The default is finite differences.
+    jac_sparsity : array_like or sparse matrix, optional
+        Where either may be nonzero. By default that is found.
 
     Examples
     --------
@@ -95,17 +105,21 @@ class MovingBox(MovingSet):
     _is_box = True
 
     def __init__(
-        self, lower: Any = -inf, upper: Any = inf, *, lower_jac: Any = None, upper_jac: Any = None
+        self,
+        lower: Any = -inf,
+        upper: Any = inf,
+        *,
+        lower_jac: Any = None,
+        upper_jac: Any = None,
+        jac_sparsity: MatrixLike = None,
     ) -> None:
         self.lower, self.upper = lower, upper
         self._sides: list[Function | None] = []
         for name, bound, jac in ("lower", lower, lower_jac), ("upper", upper, upper_jac):
-            if jac is not None and not _is_function(bound):
-                raise ValueError(f"{name}_jac is given, but {name} is not a function")
-            self._sides.append(
-                _placement(self, bound, jac, name, f"{name}_jac") if _is_function(bound) else None
-            )
-        lower, upper = (None if _is_function(bound) else bound for bound in (lower, upper))
+            _refuse_needless(name, bound, **{f"{name}_jac": jac})
+            side = mover(self, bound, jac, jac_sparsity, name, f"{name}_jac") if is_function(bound) else None
+            self._sides.append(side)
+        lower, upper = (None if is_function(bound) else bound for bound in (lower, upper))
         self._fixed = as_bounds(lower, upper, self._learn_sizes(lower=lower, upper=upper))
 
     def _bounds(self, n: int) -> Bounds:
@@ -113,6 +127,10 @@ class MovingBox(MovingSet):
 
     def _projector(self, n: int) -> BoxProjector:
         return BoxProjector(*self._bounds(n), *(side.operator(n) if side else None for side in self._sides))
+
+    def _block(self, n: int) -> Block:
+        movers = tuple((what, side) for what, side in zip((LOWER, UPPER), self._sides, strict=True) if side)
+        return Block(Kind.BOX, bounds=self._bounds(n), movers=movers)
 
     def _displacements(self, x: Vector) -> list[Displacement | None]:
         n, bounds = len(x), self._bounds(len(x))
@@ -126,13 +144,13 @@ class MovingBox(MovingSet):
         for side, limits in zip(self._displacements(x), [(0.0, inf), (-inf, 0.0)], strict=True):
             if side is not None:
                 bounded = selection(np.flatnonzero(side.finite), len(x))
-                groups.append(_ShiftedRows(LinearRows(bounded, *limits), side))
+                groups.append(ShiftedRows(LinearRows(bounded, *limits), side))
         return Description(self._bounds(len(x)), groups)
 
     def _frozen(self, x: Vector) -> Set:
         frozen = copy(self)
         frozen._sides = [
-            _constant(at) if side else None for side, at in zip(self._sides, self._box(x), strict=True)
+            constant(at) if side else None for side, at in zip(self._sides, self._box(x), strict=True)
         ]
         frozen._moves = False
         return frozen
@@ -154,66 +172,56 @@ class MovingBox(MovingSet):
         return box._jacobian(z), by_x
 
 
-class _ShiftedRows(Rows):
-    """Fixed constraints on ``y - shift(x)``."""
+class MovingBall(Tabled, MovingSet):
+    """The moving set ``norm(y - center(x)) <= radius(x)``.
 
-    moves = True
+    Parameters
+    ----------
+    center : float, (n,) array_like or callable
+        A callable takes x and returns n numbers, or one for all.
+    radius : float or callable
+        Where it is negative, the set is empty. For either, an `AffineMap` needs no call of Python.
+    center_jac, radius_jac : callable or matrix, optional
+        The Jacobian and the gradient of callables. The default is finite differences.
+    jac_sparsity : array_like or sparse matrix, optional
+        Where the Jacobian of `center` may be nonzero. By default that is found.
 
-    def __init__(self, rows: Rows, shift: Displacement) -> None:
-        self.rows, self.shift = rows, shift
-        self.low, self.high, self.linear = rows.low, rows.high, rows.linear and shift.operator.affine
-        self._last: tuple[bytes, MatrixLike] | None = None
+    Examples
+    --------
+    >>> from pyqvi import sets
+    >>> sets.MovingBall(0, lambda x: x[0] / 2).project([3, 4], [2, 0])
+    array([0.6, 0.8])
+    """
 
-    def values(self, x: Vector) -> Vector:
-        return self.rows.values(x - self.shift(x))
+    def __init__(
+        self,
+        center: Any = 0.0,
+        radius: Any = 1.0,
+        *,
+        center_jac: Any = None,
+        radius_jac: Any = None,
+        jac_sparsity: MatrixLike = None,
+    ) -> None:
+        self.center, self.radius = center, radius
+        _refuse_needless("center", center, center_jac=center_jac, jac_sparsity=jac_sparsity)
+        _refuse_needless("radius", radius, radius_jac=radius_jac)
+        self._ball = Ball(0 if is_function(center) else center, 0 if is_function(radius) else radius)
+        self.size, self._labels = self._ball.size, self._ball._labels
+        self._movers: tuple[tuple[int, Function], ...] = ()
+        if is_function(center):
+            self._movers += ((SHIFT, mover(self, center, center_jac, jac_sparsity, "center", "center_jac")),)
+        if is_function(radius):
+            self._movers += ((NUMBER, Function(radius, radius_jac, name="radius", jac_name="radius_jac")),)
+            note_length_of_x(self, self._movers[-1][1])
 
-    def gradients(self, x: Vector) -> MatrixLike:
-        return self.rows.gradients(x if self.rows.linear else x - self.shift(x))
-
-    def jacobian(self, x: Vector, gradients: MatrixLike) -> MatrixLike:
-        return product(gradients, self._chain(x))
-
-    def curvature(self, x: Vector, weights: Vector, gradients: MatrixLike) -> MatrixLike:
-        if self.rows.linear:
-            return None
-        return product(self.rows.curvature(x - self.shift(x), weights, gradients), self._chain(x))
-
-    def watch(self, clock: Clock) -> None:
-        self.rows.watch(clock)
-
-    def _chain(self, x: Vector) -> MatrixLike:
-        """Return the Jacobian of ``x - shift(x)``."""
-        if self._last is None or self._last[0] != x.tobytes():
-            self._last = x.tobytes(), add(diagonal(1.0, len(x)), -self.shift.jacobian(x))
-        return self._last[1]
-
-
-class _Broadcast:
-    """Lets a function of x return one number for all coordinates."""
-
-    def __init__(self, function: Callable[[Vector], Any]) -> None:
-        self.function = function
-
-    def __call__(self, x: Vector) -> Any:
-        value = self.function(x)
-        if isinstance(value, (int, float)) or getattr(value, "ndim", 1) == 0:
-            return np.full(len(x), value)
-        return value
-
-
-def _is_function(value: Any) -> bool:
-    return callable(value) or isinstance(value, LowLevelCallable)
+    def _block(self, n: int) -> Block:
+        return self._ball._block(n)._replace(movers=self._movers)
 
 
-def _constant(value: Vector) -> Function:
-    zero = diagonal(0.0, len(value))
-    return Function(AffineMap(zero, value) if np.isfinite(value).all() else lambda x: value, zero)
+def _refuse_needless(name: str, value: Any, **derivatives: Any) -> None:
+    for given, derivative in derivatives.items():
+        if derivative is not None and not is_function(value):
+            raise ValueError(f"{given} is given, but {name} is not a function")
 
 
-def _placement(owner: Set, function: Any, jac: Any, name: str, jac_name: str) -> Function:
-    """Return the checked function that places a moving set, and note the size that it tells."""
-    wrapped = _Broadcast(function) if callable(function) and not isinstance(function, AffineMap) else function
-    placement = Function(wrapped, jac, name=name, jac_name=jac_name)
-    for size in placement.shape or ():
-        owner._learn_size(size, f"a side of the Jacobian of {name}")
-    return placement
+_Broadcast = Broadcast  # the name under which stored sets hold it

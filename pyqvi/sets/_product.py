@@ -1,43 +1,22 @@
-"""The Cartesian product of fixed sets."""
+"""The Cartesian product of sets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pyqvi._core.variational.projectors import ProductProjector, Projector
-from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_count
-from pyqvi._support.matrices import assemble
-from pyqvi.sets._base import FixedSet, Set
-from pyqvi.sets._constraints import as_fixed_set
-from pyqvi.sets._rows import Description, EmbeddedRows
+from pyqvi.sets._base import Block, FixedSet, MovingSet
+from pyqvi.sets._constraints import as_set
+from pyqvi.sets._table import Tabled
 
 
-class Product(FixedSet):
-    """The Cartesian product of fixed sets, each of which takes the next so many coordinates.
-
-    Parameters
-    ----------
-    *factors
-        Fixed sets, or one list of them.
-    sizes : int or sequence of int, optional
-        The dimension of each factor, or one for all. It is needed where several factors, such as
-        ``Simplex()``, do not tell their own. A single such factor takes the coordinates that are left.
-
-    Examples
-    --------
-    >>> from pyqvi import sets
-    >>> sets.Product(sets.Simplex(), sets.Ball(0, 1), sizes=[2, 1]).project([1, 1, -3])
-    array([ 0.5,  0.5, -1. ])
-    """
-
+class _Factors(Tabled):
     def __init__(self, *factors: Any, sizes: int | Sequence[int] | None = None) -> None:
-        if len(factors) == 1 and isinstance(factors[0], (list, tuple)):
-            factors = tuple(factors[0])
+        factors = _listed(factors)
         if not factors:
             raise ValueError("a Product needs at least one factor")
-        self.factors = tuple(as_fixed_set(factor, f"factors[{k}]") for k, factor in enumerate(factors))
+        self.factors = tuple(as_set(factor, f"factors[{k}]") for k, factor in enumerate(factors))
         self._sizes = [factor.size for factor in self.factors]
         if sizes is not None:
             self._take_sizes(sizes)
@@ -48,6 +27,12 @@ class Product(FixedSet):
             )
         self._known = sum(size or 0 for size in self._sizes)
         self.size = None if None in self._sizes else self._known
+        for k, factor in enumerate(self.factors):
+            if None not in (self._reads, factor._reads) and self._reads != factor._reads:
+                raise ValueError(
+                    f"factors[{k}] takes an x of length {factor._reads}, and another of {self._reads}"
+                )
+            self._reads = factor._reads or self._reads
         self._projects = all(factor._projects for factor in self.factors)
         self._smooth = all(factor._smooth for factor in self.factors)
         self._is_box = all(factor._is_box for factor in self.factors)
@@ -64,34 +49,51 @@ class Product(FixedSet):
                 raise ValueError(f"sizes[{k}] is {size}, but that factor has dimension {self._sizes[k]}")
             self._sizes[k] = int(size)
 
-    def _parts(self, n: int) -> Iterator[tuple[Set, slice, int]]:
-        """Yield each factor with its coordinates and their number."""
+    def _blocks(self, n: int) -> list[tuple[int, Block]]:
         if n < self._known:
             raise ValueError(f"the factors of the Product need {self._known} coordinates, but there are {n}")
-        start = 0
+        blocks, known = [], {}  # one set may stand for thousands of factors
         for factor, given in zip(self.factors, self._sizes, strict=True):
-            size = n - self._known if given is None else given
-            yield factor, slice(start, start + size), size
-            start += size
-
-    def _bounds(self, n: int) -> Bounds:
-        return _joined([factor._bounds(size) for factor, _, size in self._parts(n)])
-
-    def _projector(self, n: int) -> Projector:
-        return ProductProjector(factor._projector(size) for factor, _, size in self._parts(n))
-
-    def _describe(self, x: Vector) -> Description:
-        parts = [(factor._describe(x[part]), part) for factor, part, _ in self._parts(len(x))]
-        groups = [EmbeddedRows(rows, part) for description, part in parts for rows in description.groups]
-        return Description(_joined([description.bounds for description, _ in parts]), groups)
-
-    def _jacobian(self, z: Vector) -> MatrixLike:
-        blocks = [
-            (part.start, part.start, factor._derivatives(z[part], z[part])[0])
-            for factor, part, _ in self._parts(len(z))
-        ]
-        return assemble((len(z), len(z)), blocks)
+            key = id(factor), n - self._known if given is None else given
+            if key not in known:
+                known[key] = factor._blocks(key[1])
+            blocks += known[key]
+        return blocks
 
 
-def _joined(boxes: Sequence[Bounds]) -> Bounds:
-    return np.concatenate([box[0] for box in boxes]), np.concatenate([box[1] for box in boxes])
+class Product(_Factors, FixedSet):
+    """The Cartesian product of sets, each of which takes the next so many coordinates.
+
+    If a factor moves, the result is a `MovingSet`. The functions of such a factor get the whole x, which they
+    must not change, and return numbers for the factor's own coordinates.
+
+    Parameters
+    ----------
+    *factors
+        Sets, or one list of them. Of the moving ones, all serve but an `Intersection`.
+    sizes : int or sequence of int, optional
+        The dimension of each factor, or one for all. It is needed where several factors, such as
+        ``Simplex()``, do not tell their own. A single such factor takes the coordinates that are left.
+
+    Examples
+    --------
+    >>> from pyqvi import sets
+    >>> sets.Product(sets.Simplex(), sets.Ball(0, 1), sizes=[2, 1]).project([1, 1, -3])
+    array([ 0.5,  0.5, -1. ])
+    >>> friction = sets.Product(sets.Orthant(), sets.MovingBall(0, lambda x: x[0] / 2), sizes=[1, 2])
+    >>> friction.project([-1, 3, 4], x=[2, 0, 0])
+    array([0. , 0.6, 0.8])
+    """
+
+    def __new__(cls, *factors: Any, sizes: int | Sequence[int] | None = None) -> Any:
+        if any(getattr(factor, "_moves", False) for factor in _listed(factors)):
+            return MovingProduct(*factors, sizes=sizes)
+        return super().__new__(cls)
+
+
+class MovingProduct(_Factors, MovingSet):
+    """A `Product` with a moving factor."""
+
+
+def _listed(factors: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(factors[0]) if len(factors) == 1 and isinstance(factors[0], (list, tuple)) else factors

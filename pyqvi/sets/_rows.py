@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import Protocol
 
 import numpy as np
 
 from pyqvi._core.base.stepper import Clock
+from pyqvi._core.functions.operator import Operator
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 
@@ -96,6 +98,50 @@ class EmbeddedRows(Rows):
 
     def watch(self, clock: Clock) -> None:
         self.rows.watch(clock)
+
+
+class Shift(Protocol):
+    """A function of x with n values."""
+
+    operator: Operator
+
+    def __call__(self, x: Vector) -> Vector: ...
+
+    def jacobian(self, x: Vector) -> MatrixLike: ...
+
+
+class ShiftedRows(Rows):
+    """Fixed constraints on ``y - shift(x)``."""
+
+    moves = True
+
+    def __init__(self, rows: Rows, shift: Shift) -> None:
+        self.rows, self.shift = rows, shift
+        self.low, self.high, self.linear = rows.low, rows.high, rows.linear and shift.operator.affine
+        self._last: tuple[bytes, MatrixLike] | None = None
+
+    def values(self, x: Vector) -> Vector:
+        return self.rows.values(x - self.shift(x))
+
+    def gradients(self, x: Vector) -> MatrixLike:
+        return self.rows.gradients(x if self.rows.linear else x - self.shift(x))
+
+    def jacobian(self, x: Vector, gradients: MatrixLike) -> MatrixLike:
+        return _matrices.product(gradients, self._chain(x))
+
+    def curvature(self, x: Vector, weights: Vector, gradients: MatrixLike) -> MatrixLike:
+        if self.rows.linear:
+            return None
+        return _matrices.product(self.rows.curvature(x - self.shift(x), weights, gradients), self._chain(x))
+
+    def watch(self, clock: Clock) -> None:
+        self.rows.watch(clock)
+
+    def _chain(self, x: Vector) -> MatrixLike:
+        """Return the Jacobian of ``x - shift(x)``."""
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), _matrices.add(_matrices.diagonal(1.0, len(x)), -self.shift.jacobian(x))
+        return self._last[1]
 
 
 class StackedRows(Rows):

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_vector
 from pyqvi._core.variational import projectors
+from pyqvi._core.variational.blocks import BlockProjector, Kind
 from pyqvi._core.variational.projectors import Projector
 from pyqvi._function import Function
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_number
 from pyqvi._support.matrices import diagonal, low_rank_update
-from pyqvi.sets._base import FixedSet, spread
+from pyqvi.sets._base import Block, FixedSet, spread
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import BallRows, Description, LinearRows
 
@@ -51,6 +52,9 @@ class Box(FixedSet):
 
     def _projector(self, n: int) -> Projector:
         return projectors.BoxProjector(*self._bounds(n))
+
+    def _block(self, n: int) -> Block:
+        return Block(Kind.BOX, bounds=self._bounds(n))
 
     def _describe(self, x: Vector) -> Description:
         return Description(self._bounds(len(x)))
@@ -98,6 +102,9 @@ class Ball(FixedSet):
     def _projector(self, n: int) -> Projector:
         return projectors.BallProjector(spread(self.center, n), self.radius)
 
+    def _block(self, n: int) -> Block:
+        return Block(Kind.BALL, self.radius, spread(self.center, n))
+
     def _describe(self, x: Vector) -> Description:
         center = spread(self.center, len(x))
         if self.radius == 0:
@@ -135,6 +142,9 @@ class HalfSpace(FixedSet):
 
     def _projector(self, n: int) -> Projector:
         return projectors.HalfSpaceProjector(self.a, self.b)
+
+    def _block(self, n: int) -> Block:
+        return Block(Kind.HALF_SPACE, self.b, self.a)
 
     def _describe(self, x: Vector) -> Description:
         length = np.linalg.norm(self.a) or 1.0
@@ -174,6 +184,9 @@ class Simplex(FixedSet):
         self._bounds(n)
         return projectors.SimplexProjector(n, self.total)
 
+    def _block(self, n: int) -> Block:
+        return Block(Kind.SIMPLEX, self.total, bounds=self._bounds(n))
+
     def _describe(self, x: Vector) -> Description:
         return Description(self._bounds(len(x)), [LinearRows(np.ones((1, len(x))), self.total, self.total)])
 
@@ -183,29 +196,40 @@ class Simplex(FixedSet):
 
 
 class SecondOrderCone(FixedSet):
-    """The set ``norm(x[1:]) <= x[0]``, in any dimension.
+    """The set ``norm(x[1:]) <= opening * x[0]``, in any dimension.
+
+    Parameters
+    ----------
+    opening : float, optional
+        Such as a coefficient of friction. With 0 the set is the half-line of ``x[0] >= 0``.
 
     Examples
     --------
     >>> from pyqvi import sets
-    >>> sets.SecondOrderCone().project([0, 2, 0])
-    array([1., 1., 0.])
+    >>> sets.SecondOrderCone().project([0, 2, 0]), sets.SecondOrderCone(0).project([3, 2, 0])
+    (array([1., 1., 0.]), array([3., 0., 0.]))
     """
 
     _smooth = False
+    opening = 1.0  # also that of a cone which was stored without one
+
+    def __init__(self, opening: float = 1.0) -> None:
+        self.opening = _number("opening", opening)
+        if self.opening < 0:
+            raise ValueError(f"opening is {opening}, but cannot be negative")
 
     def _projector(self, n: int) -> Projector:
-        return projectors.ConeProjector(n)
+        return projectors.ConeProjector(n, self.opening)
+
+    def _block(self, n: int) -> Block:
+        return Block(Kind.CONE, self.opening)
 
     def _jacobian(self, z: Vector) -> MatrixLike:
-        height, width = z[:1].sum(), np.linalg.norm(z[1:])
-        if width <= abs(height):
-            return diagonal(float(height > 0), len(z))
-        # The eigenvalue is 1 along the nearest ray of the cone, 0 across it, and `shrink` around the axis.
-        shrink = (1 + height / width) / 2
-        rays = np.array([z, -z]) / (width * np.sqrt(2))
-        rays[:, 0] = np.sqrt(0.5)
-        return low_rank_update(shrink, rays, np.array([1 - shrink, -shrink]))
+        zeros = np.zeros(len(z))
+        table = np.array([Kind.CONE], np.int8), np.array([0, len(z)], np.intp), zeros
+        cone = BlockProjector(*table, (zeros, zeros, zeros, np.array([self.opening])), (), [None] * 4)
+        entries, directions, weights = cone.derivative(z)
+        return low_rank_update(entries, directions[weights[0] != 0], weights[0][weights[0] != 0])
 
 
 class Projection(FixedSet):

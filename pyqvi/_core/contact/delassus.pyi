@@ -5,6 +5,12 @@ from pyqvi._support.aliases import Vector
 
 class Delassus:
     def __init__(
-        self, K: Matrix, q: Vector, mu: Vector, dimension: int, blocks: Vector | None = None, responses: Matrix | None = None
+        self,
+        K: Matrix,
+        q: Vector,
+        mu: Vector,
+        dimension: int,
+        blocks: Vector | None = None,
+        responses: Matrix | None = None,
     ) -> None: ...
     def assess(self, r: Vector, u: Vector) -> tuple[Vector, Any]: ...

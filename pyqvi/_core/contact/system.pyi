@@ -6,6 +6,8 @@ from pyqvi._support.aliases import Vector
 
 class ContactSystem:
     can_sweep: bool
-    def __init__(self, delassus: Delassus, clock: Clock, response: Callable[[Vector], Vector] | None = None) -> None: ...
+    def __init__(
+        self, delassus: Delassus, clock: Clock, response: Callable[[Vector], Vector] | None = None
+    ) -> None: ...
 
 class ContactStepper(Stepper): ...

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.functions.operator import Operator
@@ -30,13 +30,10 @@ class SimplexProjector(Projector):
     def __init__(self, n: int, total: float) -> None: ...
 
 class ConeProjector(Projector):
-    def __init__(self, n: int) -> None: ...
+    def __init__(self, n: int, opening: float) -> None: ...
 
 class FunctionProjector(Projector):
     def __init__(self, function: Operator, place: Callable[[Vector], bool] | None = None) -> None: ...
-
-class ProductProjector(Projector):
-    def __init__(self, factors: Iterable[Projector]) -> None: ...
 
 class TranslatedProjector(Projector):
     def __init__(self, c: Operator, base: Projector) -> None: ...

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pyqvi._core.base.stepper import GeneratorStepper
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._engine.run import UNLIMITED, Run
@@ -22,6 +23,7 @@ from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._units import natural_units
 from pyqvi.methods.complementarity._box_system import system_for
 from pyqvi.methods.complementarity._ladder import Ladder
+from pyqvi.methods.complementarity._policy_iteration import policy_steps
 from pyqvi.methods.complementarity.auto import restated, solve_box
 from pyqvi.problems._relative import unbounded
 from pyqvi.problems.vertical import Stack, VerticalNCP
@@ -29,7 +31,7 @@ from pyqvi.problems.vertical import Stack, VerticalNCP
 
 @dataclass(frozen=True)
 class VerticalAuto(Auto):
-    """The rungs for box problems, on the slack form."""
+    """Policy iteration if the problem is large, and then the rungs for box problems on the slack form."""
 
     _problems = (VerticalNCP,)
 
@@ -40,7 +42,10 @@ class VerticalAuto(Auto):
         return True
 
     def _climb(self, run: Run) -> None:
-        solve_box(Ladder(run, *slack_form(run)))
+        if len(run.x0) > _matrices.SMALL:  # a small one is better served by steps that stay near the start
+            run.iterate(GeneratorStepper(policy_steps(run, run.x0), run.x0), "policy-iteration", len(run.x0))
+        if not run.is_over:
+            solve_box(Ladder(run, *slack_form(run)))
 
     def _restated(self, run: Run, point: Vector) -> Restatement | None:
         return restated(run, *slack_form(run, point[: len(run.x0)], is_balanced=True))

@@ -14,15 +14,22 @@ from pyqvi.methods.base import Iterates
 from pyqvi.methods.variational._as_inequality import feasible_set
 from pyqvi.methods.variational._augmented_lagrangian import multiplier_rounds
 from pyqvi.methods.variational._frozen_sets import Solve, mixed_solves, monotone_solves
+from pyqvi.methods.variational._linearized_projection import linearized_steps
 from pyqvi.methods.variational._nearest_point import projector_for
 from pyqvi.methods.variational._reductions import full_newton_steps, solve_conditions, solve_natural_map
+from pyqvi.problems._kkt import KKTSystem
 from pyqvi.sets._polyhedron import Polyhedron
+from pyqvi.sets._rows import Undefined
 
 _RELAXATION = "accelerated-relaxation"
 
 # All of these were found by trial.
 _LARGE = 1000  # unknowns; from here a moving box is frozen before anything is asked of its derivatives
 _LARGE_POLYHEDRON = 100  # unknowns; from here a few projections cost as much as the whole KKT system
+_MANY, _FEW_CONSTRAINTS = (
+    300,
+    30,
+)  # unknowns and sides, for which a projection costs far less than Newton
 _NEWTON_COST = 100  # projection steps that cost about what Newton's method would, plus ...
 _MOST_COLUMNS = 300  # ... one for each column of its Jacobian, up to this many
 _FEW_RELAXATIONS = 5  # enough to lead Newton's method out of a trap
@@ -56,6 +63,11 @@ class Ladder:
             self.n >= _LARGE_POLYHEDRON and type(C) is Polyhedron and F.affine and F.J.kind != "matrix-free"
         )
 
+    def has_few_constraints(self) -> bool:
+        """Return whether there are many unknowns, and only a handful of constraints."""
+        system = self._conditions if self.n >= _MANY else None
+        return system is not None and 0 < len(system.row) <= _FEW_CONSTRAINTS
+
     def has_smooth_constraints(self) -> bool:
         return self.C._smooth
 
@@ -67,6 +79,12 @@ class Ladder:
         stepper = AcceleratedStepper(run.operator, self._projector, run.x0, bounds, allowance, is_box)
         run.iterate(stepper, "accelerated-projection", budget)
         self.alpha, self.relaxation_start = stepper.length or 1.0, run.best
+
+    def linearized_projection(self, budget: int) -> None:
+        assert self._conditions is not None
+        start = self.run.problem._admissible(self.run.x0)
+        stepper = GeneratorStepper(linearized_steps(self.run, self._conditions, start), start)
+        self.run.iterate(stepper, "linearized-projection", budget)
 
     def relaxation(self, budget: int) -> None:
         """Go on from where the last such rung has stopped."""
@@ -106,6 +124,16 @@ class Ladder:
         run = self.run
         stepper = ExtragradientStepper(run.operator, self._projector, run.problem._admissible(run.best), None)
         run.iterate(stepper, "extragradient", budget)
+
+    @cached_property
+    def _conditions(self) -> KKTSystem | None:
+        run = self.run
+        try:
+            system = KKTSystem(run.operator, self.C._describe(run.problem._admissible(run.x0)))
+        except Undefined:
+            return None
+        system.rows.watch(run.progress)
+        return system
 
     @cached_property
     def _projector(self) -> Projector:

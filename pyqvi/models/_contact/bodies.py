@@ -17,7 +17,7 @@ _SINGULAR = "M is singular, but must be positive definite"
 
 
 class Bodies:
-    """Checked data. `inverse` is that of M if it has only small blocks, as for rigid bodies, and else None."""
+    """Checked data. `inverse` is that of M if it has only small blocks, as for rigid bodies, or None."""
 
     def __init__(self, M: MatrixLike, H: MatrixLike, f: ArrayLike) -> None:
         self.M, self.H = entries_of(M, "M"), entries_of(H, "H")
@@ -74,7 +74,9 @@ def _block_inverse(M: MatrixLike) -> MatrixLike:
     inverse = csr_array(M.shape)
     for size in np.unique(sizes):
         members = order[sizes[body[order]] == size].reshape(-1, size)
-        rows, columns = (index.ravel() for index in np.broadcast_arrays(members[:, :, None], members[:, None]))
+        rows, columns = (
+            index.ravel() for index in np.broadcast_arrays(members[:, :, None], members[:, None])
+        )
         try:
             blocks = np.linalg.inv(np.asarray(M[rows, columns]).reshape(-1, size, size))
         except np.linalg.LinAlgError:

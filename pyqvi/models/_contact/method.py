@@ -22,7 +22,7 @@ from pyqvi.result import Status
 
 # All of these were found by trial. The proximal weight is relative to the diagonal of W.
 _SIGMA_PER_RESIDUAL, _LEAST_SIGMA, _MOST_SIGMA = 1.0, 1e-7, 0.1  # at the start of Newton's method
-_HASTY, _PATIENT, _STUBBORN = 4, 25, 300  # Newton steps within which the residual must halve
+_HASTY, _PATIENT, _STUBBORN = 3, 25, 300  # Newton steps within which the residual must halve
 _FINISHING_STEPS = 150  # after the interior-point method
 
 
@@ -61,7 +61,9 @@ class Attempt:
 
     def newton(self, start: Vector, residual: float, patience: int, budget: int) -> None:
         sigma = min(max(_SIGMA_PER_RESIDUAL * residual, _LEAST_SIGMA), _MOST_SIGMA)
-        self.run.iterate(ProximalNewton(self.system, start, sigma, patience), ProximalNewtonMethod.name, budget)
+        self.run.iterate(
+            ProximalNewton(self.system, start, sigma, patience), ProximalNewtonMethod.name, budget
+        )
 
 
 def interior_point(trust: float) -> Callable[[Attempt, int], None]:
@@ -80,13 +82,13 @@ def interior_point(trust: float) -> Callable[[Attempt, int], None]:
 RUNGS = (
     #    method                         when               budget    why
     Rung(Attempt.sweeps_while_they_pay, Attempt.can_sweep),          # need no factorisation
-    Rung(Attempt.hasty_newton,          always,            60),      # a few steps, if the states are nearly right
+    Rung(Attempt.hasty_newton,          always,            60),      # quick, if the states are nearly right
     Rung(interior_point(1),             always,            100),     # does not mind how far off they are
     Rung(interior_point(0.9),           always,            150),     # passes turns of the path
     Rung(interior_point(0.75),          always,            200),
     Rung(Attempt.stubborn_newton,       always,            1000),
     Rung(interior_point(0.5),           always,            300),
-    Rung(Attempt.sweeps,                Attempt.can_sweep, 1000),    # drift out of where Newton's method is stuck
+    Rung(Attempt.sweeps,                Attempt.can_sweep, 1000),    # drift out of a trap
     Rung(Attempt.stubborn_newton,       always,            1000),
 )
 # fmt: on
@@ -112,7 +114,9 @@ class BlockGaussSeidel(ContactAuto):
 
     @classmethod
     def _accepts(cls, problem: object) -> bool:
-        return isinstance(problem, FrictionalContact) and (problem._bodies is None or problem._bodies.inverse is not None)
+        return isinstance(problem, FrictionalContact) and (
+            problem._bodies is None or problem._bodies.inverse is not None
+        )
 
     def _run(self, run: Run) -> None:
         Attempt(run).sweeps(run.maxiter)

@@ -50,9 +50,9 @@ class FrictionalContact(Problem):
     r = 0 and u_N >= 0; or sticks, with u = 0 and ``norm(r_T) <= mu r_N``; or slides, with u_N = 0 and
     ``r_T = -mu r_N u_T / norm(u_T)``. W is as a rule singular, and then r is not unique.
 
-    The residual is ``norm(s - P(s - U)) / norm(q)``, which no choice of units changes. There P projects on the
-    friction cones, U is u with ``mu norm(u_T)`` added to u_N, and s is each reaction times the mean diagonal
-    entry of its block of W.
+    The residual is ``norm(s - P(s - U)) / norm(q)``, which no choice of units changes. There P projects on
+    the friction cones, U is u with ``mu norm(u_T)`` added to u_N, and s is each reaction times the mean
+    diagonal entry of its block of W.
 
     Parameters
     ----------
@@ -132,8 +132,8 @@ class FrictionalContact(Problem):
         self.size, self.dimension = n, int(dimension or (2 if given.ndim and n == 2 * given.size > 0 else 3))
         if n % self.dimension:
             raise ValueError(
-                f"{source} has {n} columns, but needs {self.dimension} for each contact; a plane problem takes "
-                "dimension=2, or one mu for each contact"
+                f"{source} has {n} columns, but needs {self.dimension} for each contact; a plane problem "
+                "takes dimension=2, or one mu for each contact"
             )
         self.mu = as_vector(given, "mu", n // self.dimension)
         if n and self.mu.min() < 0:
