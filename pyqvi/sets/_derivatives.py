@@ -61,10 +61,13 @@ def count_values(function: Callable[[Vector], Any], name: str, x: Vector, bounds
 
 
 class GuessedJacobian:
-    """Jacobians by differences, as sparse as a probe in a random direction allows. None is zero."""
+    """Jacobians by differences, as sparse as a probe in a random direction allows. None is zero.
 
-    def __init__(self, name: str, bounds: Bounds) -> None:
-        self.name, self.bounds = name, bounds
+    A change below `noise` times the largest value counts as none.
+    """
+
+    def __init__(self, name: str, bounds: Bounds, noise: float = 0.0) -> None:
+        self.name, self.bounds, self.noise = name, bounds, noise
         self.search: PatternSearch | None = None
         self.clock: Clock | None = None
         self.is_dense = False
@@ -97,7 +100,7 @@ class GuessedJacobian:
 
         plain = differenced(None)
         change = plain(x + probe) - value
-        if (abs(change) <= _ROUNDING * abs(value)).all():
+        if (abs(change) <= _ROUNDING * abs(value) + self.noise * max_norm(value)).all():
             return None
         known = [] if self.search is None or self.search.pattern is None else [self.search.pattern]
         J = fitting(chain(known, patterns)) if n > _FEW_COLUMNS else None

@@ -19,6 +19,7 @@ from pyqvi.sets import _derivatives
 from pyqvi.sets._derivatives import GuessedJacobian, defined, has_jacobian
 from pyqvi.sets._rows import Rows
 
+_GRADIENT_NOISE = 1e-10  # in differences of the fourth order, relative to the largest
 _NOISE = 1e-4  # in differences of differences, relative to the largest
 
 
@@ -120,7 +121,8 @@ class _FunctionRows(Rows):
         self.flat = function.shape is not None  # the gradients are constant
         if constraint.pattern is not None and constraint.pattern.shape != (m, n):
             raise ValueError(f"jac_sparsity has shape {constraint.pattern.shape}, but must be ({m}, {n})")
-        self.of_values, self.of_pull = GuessedJacobian(self.name, bounds), GuessedJacobian(self.name, bounds)
+        self.of_values = GuessedJacobian(self.name, bounds)
+        self.of_pull = GuessedJacobian(self.name, bounds, 0.0 if self.exact else _GRADIENT_NOISE)
         if not self.exact:
             self.differences = _derivatives.AccurateDifferences(bounds, constraint.pattern, function.jac_name)
 
