@@ -70,15 +70,15 @@ def _largest_entries(J: MatrixLike) -> Vector:
 
 
 def _rows_of_policy(blocks: list[MatrixLike], weights: Vector) -> MatrixLike:
-    """Return the sum of the Jacobians, with each row times its weight.
-
-    Rows of weight zero stay in the pattern, so that a change of policy needs no new analysis.
-    """
+    """Return the sum of the Jacobians, with each row times its weight."""
 
     def weighted(J: MatrixLike, own: Vector) -> MatrixLike:
         if matrices.is_dense(J):
             return own[:, None] * J
-        return type(J)((J.data * np.repeat(own, np.diff(J.indptr)), J.indices, J.indptr), J.shape)
+        kept = J.copy()
+        kept.data *= np.repeat(own, np.diff(J.indptr))
+        kept.eliminate_zeros()  # the rows that are left out would fill the factors
+        return kept
 
     terms = [(0, 0, weighted(J, own)) for J, own in zip(blocks, weights, strict=True)]
     return matrices.assemble(blocks[0].shape, terms)
