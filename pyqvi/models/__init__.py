@@ -4,6 +4,7 @@ from pyqvi.models._contact.fclib import read_fclib
 from pyqvi.models._contact.problem import ContactResult, FrictionalContact
 from pyqvi.models._games.bimatrix import Bimatrix, BimatrixResult
 from pyqvi.models._games.game import BestResponses, Game, GameResult
+from pyqvi.models._games.normal_form import NormalForm, NormalFormResult
 from pyqvi.models._games.player import Player
 from pyqvi.models._oligopoly import DynamicOligopoly, OligopolyResult
 from pyqvi.models._traffic.bpr import BPR
@@ -21,6 +22,8 @@ __all__ = [
     "FrictionalContact",
     "Game",
     "GameResult",
+    "NormalForm",
+    "NormalFormResult",
     "OligopolyResult",
     "Player",
     "Traffic",

@@ -17,6 +17,7 @@ from pyqvi.methods.variational._frozen_sets import Solve, mixed_solves, monotone
 from pyqvi.methods.variational._linearized_projection import linearized_steps
 from pyqvi.methods.variational._nearest_point import projector_for
 from pyqvi.methods.variational._reductions import full_newton_steps, solve_conditions, solve_natural_map
+from pyqvi.methods.variational._simplices import Simplices, end_of_path, simplices_of
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.sets._polyhedron import Polyhedron
 from pyqvi.sets._rows import Undefined
@@ -26,10 +27,7 @@ _RELAXATION = "accelerated-relaxation"
 # All of these were found by trial.
 _LARGE = 1000  # unknowns; from here a moving box is frozen before anything is asked of its derivatives
 _LARGE_POLYHEDRON = 100  # unknowns; from here a few projections cost as much as the whole KKT system
-_MANY, _FEW_CONSTRAINTS = (
-    300,
-    30,
-)  # unknowns and sides, for which a projection costs far less than Newton
+_MANY, _FEW_CONSTRAINTS = 300, 30  # unknowns and sides, for which a projection costs far less than Newton
 _NEWTON_COST = 100  # projection steps that cost about what Newton's method would, plus ...
 _MOST_COLUMNS = 300  # ... one for each column of its Jacobian, up to this many
 _FEW_RELAXATIONS = 5  # enough to lead Newton's method out of a trap
@@ -67,6 +65,9 @@ class Ladder:
         """Return whether there are many unknowns, and only a handful of constraints."""
         system = self._conditions if self.n >= _MANY else None
         return system is not None and 0 < len(system.row) <= _FEW_CONSTRAINTS
+
+    def is_over_simplices(self) -> bool:
+        return self._simplices is not None
 
     def has_smooth_constraints(self) -> bool:
         return self.C._smooth
@@ -113,6 +114,10 @@ class Ladder:
         if not run.is_over and run.progress.nit > nit:
             solve_conditions(run, relaxation.point, budget)
 
+    def barrier_path(self, budget: int) -> None:
+        assert self._simplices is not None
+        solve_conditions(self.run, end_of_path(self.run, self._simplices), budget)
+
     def augmented_lagrangian(self, budget: int) -> None:
         stepper = self._stepper(multiplier_rounds, self.run.best, 1 / self.alpha)
         self.run.iterate(stepper, "augmented-lagrangian", budget)
@@ -134,6 +139,11 @@ class Ladder:
             return None
         system.rows.watch(run.progress)
         return system
+
+    @cached_property
+    def _simplices(self) -> Simplices | None:
+        system = self._conditions if self.C._smooth and not self.C._moves else None
+        return system and simplices_of(system)
 
     @cached_property
     def _projector(self) -> Projector:

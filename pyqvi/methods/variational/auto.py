@@ -26,6 +26,8 @@ WITH_A_PROJECTION = (
     Rung(L.undamped_newton,        L.is_large_moving_box, 500),    # fast from where that has led
     Rung(L.relaxation,             L.is_large_moving_box, 500),
     Rung(L.monotone_relaxation,    L.is_large_moving_box, 500),    # converges for impulse control
+    Rung(L.kkt_from_best,          L.is_over_simplices,   30),
+    Rung(L.barrier_path,           L.is_over_simplices,   30),     # needs no monotonicity
     Rung(L.kkt_from_best,          L.has_smooth_constraints),      # the most robust, where it can be stated
     Rung(L.augmented_lagrangian,   always,                500),    # converges if F is monotone
     Rung(L.natural_map,            always),                        # needs no monotonicity
@@ -36,6 +38,8 @@ BY_CONSTRAINTS = (
     Rung(L.linearized_projection,  L.has_few_constraints, 200),    # needs no Jacobian; ends when it is slow
     Rung(L.kkt,                    L.set_moves,           120),    # a short try, since a set's motion can ...
     Rung(L.kkt_after_relaxation,   L.set_moves,           120),    # ... trap it where each frozen VI is easy
+    Rung(L.kkt,                    L.is_over_simplices,   30),
+    Rung(L.barrier_path,           L.is_over_simplices,   30),
     Rung(L.kkt,                    always),
     Rung(L.relaxation,             L.set_moves,           500),
 )

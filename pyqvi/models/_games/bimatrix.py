@@ -134,26 +134,33 @@ class _Lemke(Method):
     def _default_maxiter(self, n: int) -> int:
         return 100_000 + 1000 * n
 
-    def _stepper(self, run: Run, covering: Vector | None = None) -> LemkeStepper:
-        lower = np.append(np.zeros(len(run.x0)), [-np.inf, -np.inf])
-        return LemkeStepper(run.operator, lower, np.full(len(lower), np.inf), covering)
+    def _stepper(self, run: Run) -> LemkeStepper:
+        return _path(run.operator, None)
 
 
 @dataclass(frozen=True)
 class BimatrixAuto(_Lemke):
-    """The lengths of paths vary over orders of magnitude, so a long one is given up for another."""
-
     name = "auto"
 
     def _run(self, run: Run) -> None:
-        n, random, ended = len(run.x0), np.random.default_rng(0), 0
-        for attempt in count(1):
-            budget = (_SHORTEST + n) * (attempt & -attempt)  # 1, 2, 1, 4, 1, 2, 1, 8, ... times the shortest
-            last = run.progress.nit + budget
-            run.iterate(self._stepper(run, random.uniform(_LEAST_COVER, 1, n + 2)), _Lemke.name, budget)
-            ended += run.progress.nit < last
-            if run.is_over or ended == _MAX_ENDED_PATHS:
-                return
+        follow_lemke_paths(run, run.operator)
+
+
+def follow_lemke_paths(run: Run, operator: Operator) -> None:
+    """The lengths of paths vary over orders of magnitude, so a long one is given up for another."""
+    n, random, ended = len(run.x0), np.random.default_rng(0), 0
+    for attempt in count(1):
+        budget = (_SHORTEST + n) * (attempt & -attempt)  # 1, 2, 1, 4, 1, 2, 1, 8, ... times the shortest
+        last = run.progress.nit + budget
+        run.iterate(_path(operator, random.uniform(_LEAST_COVER, 1, n + 2)), _Lemke.name, budget)
+        ended += run.progress.nit < last
+        if run.is_over or ended == _MAX_ENDED_PATHS:
+            return
+
+
+def _path(operator: Operator, covering: Vector | None) -> LemkeStepper:
+    lower = np.append(np.zeros(operator.n - 2), [-np.inf, -np.inf])
+    return LemkeStepper(operator, lower, np.full(len(lower), np.inf), covering)
 
 
 def _payoffs(value: ArrayLike, name: str) -> NDArray[np.float64]:
