@@ -145,10 +145,11 @@ cdef class PseudoGradient(Operator):
             for player in range(len(self.costs)):
                 if self.clock is not None:
                     self.clock.poll()
-                if self.gradients[player] is not None:
-                    defined &= self.copy_rows(player, x, F)
-                elif not (self.known[player] and self.predicts_change(player, F)):
-                    self.known[player] = self.difference_rows(player, x)
+                gradient = self.gradients[player]
+                is_costly = gradient is None or gradient.is_differenced
+                if not (is_costly and self.known[player] and self.predicts_change(player, F)):
+                    self.known[player] = (
+                        self.difference_rows(player, x) if gradient is None else self.copy_rows(player, x, F))
                     defined &= self.known[player]
         vectors.copy(n, x, self.last_x)
         vectors.copy(n, F, self.last_F)

@@ -30,7 +30,7 @@ cdef double ACCURACY = 1e-3  # the last correction, relative to the step or to t
 cdef double LEAST_COSINE = 0.8  # between successive tangents
 cdef double FIRST_FINISH = 0.3, FINISH_RATIO = 0.6  # values of t, at which Newton's method is tried
 cdef int FINISHING_STEPS = 30  # it converges only linearly to a degenerate solution
-cdef double SMOOTHING = 0.1  # of its Jacobian, relative to the error; a continuum makes the true one singular
+cdef double SMOOTHING = 0.1  # of its Jacobian, relative to the error; at a continuum that is singular
 cdef double EXACT = 1e-15, NOISY = 1e-10  # errors that end it: at once, or when they stop falling
 cdef double SMALL_T = 1e-5  # from here a point of the path may pass for a solution, though Newton's method fails
 cdef double LEAST_T = 1e-7  # its square is lost in rounding
@@ -66,10 +66,12 @@ cdef class BarrierPath(Stepper):
             raise ValueError("the simplices do not fit the operator")
         self.operator, self.calls_python, self.size = operator, operator.calls_python, n
         self.count, self.order, self.caution = count, order, caution
-        self.starts, self.totals, self.weights = self.ints(count + 1), self.doubles(count), self.doubles(count)
+        self.starts = self.ints(count + 1)
+        self.totals, self.weights = self.doubles(count), self.doubles(count)
         for k in range(count):
             self.starts[k + 1], self.totals[k] = self.starts[k] + sizes[k], totals[k]
-        self.x, self.F, self.p, self.prior = self.doubles(n), self.doubles(n), self.doubles(n), self.doubles(n)
+        self.x, self.F = self.doubles(n), self.doubles(n)
+        self.p, self.prior = self.doubles(n), self.doubles(n)
         self.z, self.tangent, self.J = self.doubles(order), self.doubles(order), self.doubles(n * n)
         self.trial, self.errors = self.doubles(order), self.doubles(order)
         self.K, self.solver = Matrix(), DenseSolver()
@@ -233,7 +235,7 @@ cdef class BarrierPath(Stepper):
             self.weights[k] = 1 / spread if spread > 0 else 1
 
     cdef bint factor(self, const double* z, double smoothing, bint holds_t) except -1 nogil:
-        """Factorise the Jacobian, in which p has `smoothing` for t. Its last row is the tangent, or holds t."""
+        """Factorise the Jacobian, with `smoothing` for t in p. Its last row is the tangent, or holds t."""
         cdef Py_ssize_t i, j, k, first, end, n = self.size, order = self.order, last = order - 1
         cdef double root, by_w, by_t, mean, t = z[last]
         cdef double* K = self.K.values

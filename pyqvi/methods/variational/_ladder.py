@@ -143,7 +143,7 @@ class Ladder:
     @cached_property
     def _simplices(self) -> Simplices | None:
         system = self._conditions if self.C._smooth and not self.C._moves else None
-        return system and simplices_of(system)
+        return None if system is None else simplices_of(system)
 
     @cached_property
     def _projector(self) -> Projector:

@@ -32,7 +32,10 @@ class Simplices(NamedTuple):
 def simplices_of(system: KKTSystem) -> Simplices | None:
     """Return the simplices, if the constraints are x >= 0 and a sum over each run of coordinates."""
     n, rows = system.n, system.rows
-    if not (n <= _LARGEST and rows.linear and system.m and system.is_equation.all()) or system.lower[:n].any():
+    if (
+        not (n <= _LARGEST and rows.linear and system.m and system.is_equation.all())
+        or system.lower[:n].any()
+    ):
         return None
     origin = np.zeros(n)
     A = matrices.dense(gradients := rows.gradients(origin))
@@ -49,11 +52,15 @@ def simplices_of(system: KKTSystem) -> Simplices | None:
     return Simplices(sizes.tolist(), totals) if is_whole else None
 
 
-def barrier_paths(operator: Operator, simplices: Simplices, start: Vector) -> Iterator[tuple[BarrierPath, int]]:
+def barrier_paths(
+    operator: Operator, simplices: Simplices, start: Vector
+) -> Iterator[tuple[BarrierPath, int]]:
     """Yield paths with their budgets: the first from near the start, and each later one with more care."""
     n, random = len(start), np.random.default_rng(0)
     shares = start.clip(0, inf) / simplices.totals.repeat(simplices.sizes)
-    prior = (shares + _JITTER / np.repeat(simplices.sizes, simplices.sizes)) * (1 + _JITTER * random.random(n))
+    prior = (shares + _JITTER / np.repeat(simplices.sizes, simplices.sizes)) * (
+        1 + _JITTER * random.random(n)
+    )
     for attempt in count(1):
         care = attempt & -attempt  # 1, 2, 1, 4, 1, 2, 1, 8, ...
         yield BarrierPath(operator, *simplices, prior, care**0.5), care * (_SHORTEST + _STEPS_PER_UNKNOWN * n)

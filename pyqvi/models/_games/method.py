@@ -1,6 +1,6 @@
 """What ``"auto"`` does with a game.
 
-1. Solve the players' joint KKT conditions, by the rungs for a box.
+1. Solve the players' joint KKT conditions, by the rungs of `rungs.py`.
 2. Try to refute the answer, since a stationary point of a game that is not convex need be no equilibrium:
    look for a better move of each player whose problem may not be convex there.
 3. If there is one, make those moves and go back to 1, at most `_RESTARTS` times and never in a cycle.
@@ -13,22 +13,19 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pyqvi._engine.run import Run
-from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Vector
 from pyqvi.methods._auto import Auto, Restatement
-from pyqvi.methods.complementarity._box_system import system_for
-from pyqvi.methods.complementarity._ladder import Ladder
-from pyqvi.methods.complementarity.auto import solve_box
+from pyqvi.methods._rung import climb
 from pyqvi.methods.variational._restatement import restated_conditions
 from pyqvi.models._games.game import Game, Play
 from pyqvi.models._games.responses import ROUNDING
+from pyqvi.models._games.rungs import RUNGS, Attempt
 from pyqvi.models._games.suspects import suspects
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.result import Result, Status
 from pyqvi.sets._rows import Undefined
 
 _RESTARTS = 8  # found by trial: a game that needs more most often has no equilibrium
-_ACTIVE = 1e-6  # a constraint with less slack at the start gets an estimate of its multiplier
 _LEAST_TOL = 1e-9  # gains are not resolved more finely than a residual of this size allows
 
 
@@ -83,10 +80,7 @@ class GameAuto(Auto):
             run.give_up(Status.STALLED, "a stationary point is no equilibrium")
 
     def _climb(self, run: Run) -> None:
-        x = run.x0
-        system = cast(Play, run.operator).conditions(x)
-        box = system_for(run, system.operator(), system.lower, system.upper)
-        solve_box(Ladder(run, box, _start(system, x)))
+        climb(RUNGS, Attempt(run, cast(Play, run.operator).conditions(run.x0)))
 
     def _restated(self, run: Run, point: Vector) -> Restatement | None:
         return restated_conditions(run, cast(Play, run.operator).conditions(point[: len(run.x0)]), point)
@@ -102,21 +96,6 @@ class GameAuto(Auto):
                 f"{refutation.response}. The game is not convex, and may have none: try another start."
             )
         return result
-
-
-def _start(system: KKTSystem, x: Vector) -> Vector:
-    """Return x with the multipliers that suit it best, so that a start at an equilibrium stays there."""
-    point, n = system.point(x), len(x)
-    try:
-        F, gradients, slacks = system.parts(x)
-    except Undefined:
-        return point
-    active = np.flatnonzero(((slacks <= _ACTIVE) | system.is_equation) & (system.upper[n:] > 0))
-    free = (system.lower[:n] < x) & (x < system.upper[:n]) & np.isfinite(F)
-    if len(active) and free.any():
-        normals = _matrices.dense(gradients)[system.row[active]].T * system.sign[active]
-        point[n + active] = np.linalg.lstsq(normals[free], -F[free], rcond=None)[0]
-    return point.clip(system.lower, system.upper)
 
 
 def _better_moves(play: Play, system: KKTSystem, point: Vector, tol: float) -> Iterator[Refutation]:

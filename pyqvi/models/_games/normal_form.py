@@ -92,7 +92,9 @@ class NormalForm(Problem):
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
         x, starts = point[: self.size], [own.start for own in self._parts]
         regrets = operator(x)
-        gains = np.add.reduceat(x * (regrets - np.minimum.reduceat(regrets, starts).repeat(self._sizes)), starts)
+        gains = np.add.reduceat(
+            x * (regrets - np.minimum.reduceat(regrets, starts).repeat(self._sizes)), starts
+        )
         strays = abs(np.add.reduceat(x, starts) - 1) - np.minimum.reduceat(x, starts).clip(max=0)
         return regrets, np.concatenate([gains, strays]), None
 
@@ -162,7 +164,9 @@ class NormalFormAuto(_BarrierPath):
         game, operator, run.is_strict = run.problem, run.operator, True
         assert isinstance(game, NormalForm) and isinstance(operator, _Regrets)
         is_uniform = np.array_equal(run.x0, game._start(None))
-        if not is_uniform and max_norm(game._relative_errors(operator, run.x0, None, 0)) <= relative_goal(run.tol):
+        if not is_uniform and max_norm(game._relative_errors(operator, run.x0, None, 0)) <= relative_goal(
+            run.tol
+        ):
             _offer(run, run.x0, "auto")
         elif is_uniform and not operator.worst.all():
             actions, x = np.unravel_index(operator.worst.argmin(), game._sizes), np.zeros(game.size)
@@ -176,7 +180,7 @@ class NormalFormAuto(_BarrierPath):
 
 def _offer(run: Run, x: Vector, method: str) -> None:
     residual = max_norm(run.problem._assess(run.operator, x)[1])
-    run.iterate(GeneratorStepper(iter([(x, residual)]), x), method)
+    run.iterate(GeneratorStepper(((x, residual) for _ in range(1)), x), method)
 
 
 def _checked(payoffs: Iterable[ArrayLike]) -> tuple[Vector, ...]:
