@@ -32,7 +32,7 @@ cdef double FIRST_FINISH = 0.3, FINISH_RATIO = 0.6  # values of t, at which Newt
 cdef int FINISHING_STEPS = 30  # it converges only linearly to a degenerate solution
 cdef double SMOOTHING = 0.1  # of its Jacobian, relative to the error; at a continuum that is singular
 cdef double EXACT = 1e-15, NOISY = 1e-10  # errors that end it: at once, or when they stop falling
-cdef double SMALL_T = 1e-5  # from here a point of the path may pass for a solution, though Newton's method fails
+cdef double SMALL_T = 1e-5  # from here a point of the path may pass for a solution, unfinished
 cdef double LEAST_T = 1e-7  # its square is lost in rounding
 
 

@@ -14,7 +14,11 @@ from pyqvi.methods.base import Iterates
 from pyqvi.methods.variational._as_inequality import feasible_set
 from pyqvi.methods.variational._augmented_lagrangian import multiplier_rounds
 from pyqvi.methods.variational._frozen_sets import Solve, mixed_solves, monotone_solves
-from pyqvi.methods.variational._linearized_projection import linearized_steps
+from pyqvi.methods.variational._linearized_projection import (
+    FEW_CONSTRAINTS,
+    has_sparse_dual,
+    linearized_steps,
+)
 from pyqvi.methods.variational._nearest_point import projector_for
 from pyqvi.methods.variational._reductions import full_newton_steps, solve_conditions, solve_natural_map
 from pyqvi.methods.variational._simplices import Simplices, end_of_path, simplices_of
@@ -27,7 +31,7 @@ _RELAXATION = "accelerated-relaxation"
 # All of these were found by trial.
 _LARGE = 1000  # unknowns; from here a moving box is frozen before anything is asked of its derivatives
 _LARGE_POLYHEDRON = 100  # unknowns; from here a few projections cost as much as the whole KKT system
-_MANY, _FEW_CONSTRAINTS = 300, 30  # unknowns and sides, for which a projection costs far less than Newton
+_MANY = 300  # unknowns; from here a projection on a few constraints costs far less than a Newton step
 _NEWTON_COST = 100  # projection steps that cost about what Newton's method would, plus ...
 _MOST_COLUMNS = 300  # ... one for each column of its Jacobian, up to this many
 _FEW_RELAXATIONS = 5  # enough to lead Newton's method out of a trap
@@ -61,10 +65,12 @@ class Ladder:
             self.n >= _LARGE_POLYHEDRON and type(C) is Polyhedron and F.affine and F.J.kind != "matrix-free"
         )
 
-    def has_few_constraints(self) -> bool:
-        """Return whether there are many unknowns, and only a handful of constraints."""
-        system = self._conditions if self.n >= _MANY else None
-        return system is not None and 0 < len(system.row) <= _FEW_CONSTRAINTS
+    def projects_cheaply(self) -> bool:
+        """Return whether the constraints are a handful, or are sparse where the Jacobian of F may not be."""
+        system, F = self._conditions if self.n >= _MANY else None, self.run.operator
+        if system is None or not system.m:
+            return False
+        return len(system.row) <= FEW_CONSTRAINTS or (F.jacobian_is_costly and has_sparse_dual(system))
 
     def is_over_simplices(self) -> bool:
         return self._simplices is not None

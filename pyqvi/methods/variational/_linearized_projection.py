@@ -2,8 +2,8 @@
 
 T(x) projects x - alpha F(x) on the set {y : g(x, x) + G (y - x) <= 0}, where G holds the gradients of the
 constraints by y. The fixed points of T are the KKT points, and the multipliers of the projection are alpha
-times theirs. With few constraints the projection is a tiny LCP in those, so a step costs about one evaluation
-of F and of G, and needs neither a Jacobian of F nor a second derivative.
+times theirs. The projection takes a few LCPs in those multipliers, which are cheap if the constraints are few
+or sparse. So a step needs one evaluation of F and of G, and neither a Jacobian of F nor a second derivative.
 """
 
 from math import inf
@@ -15,7 +15,7 @@ from pyqvi._core.base.stepper import Outcome
 from pyqvi._core.linalg.anderson import AndersonMixer
 from pyqvi._engine.run import Run
 from pyqvi._support import matrices
-from pyqvi._support.aliases import Vector
+from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.complementarity.auto import BoxAuto
 from pyqvi.problems._kkt import KKTSystem
@@ -23,11 +23,13 @@ from pyqvi.problems.complementarity import LCP
 from pyqvi.sets._rows import Undefined
 
 # All of these were found by trial.
+FEW_CONSTRAINTS = 30  # up to here they may be dense
 _MEMORY = 10  # images that are mixed
 _WINDOW, _LEAST_GAIN = 15, 0.1  # it ends unless so many steps cut the residual by this factor
 _PROBE = 1e-4  # relative to x: the move that shows the first slope of F
 _CEILING = 2  # for alpha times the slope of the Lagrangian's gradient; above it, alpha is cut
-_ROUNDS = 10  # of guessing which bounds hold in one projection
+_ROUNDS, _HALVINGS = 50, 30  # Newton steps in one projection, and of each step
+_MOST_FILL = 30  # entries in the matrix of that LCP, for each of the constraints' own
 _DUAL_TOL, _DUAL_BUDGET = 1e-14, 200  # relative to the right side of its LCP
 
 
@@ -56,11 +58,20 @@ def linearized_steps(run: Run, system: KKTSystem, x: Vector) -> Iterates:
         return Outcome.STALLED, str(error)
 
 
-def _parts(system: KKTSystem, x: Vector) -> tuple[Vector, Vector, Vector]:
+def has_sparse_dual(system: KKTSystem) -> bool:
+    """Return whether the constraints are linear, and few of them meet in each unknown."""
+    if not system.rows.linear or matrices.is_dense(A := system.rows.gradients(np.zeros(system.n))):
+        return False
+    counts = np.bincount(matrices.sparse(A).indices).astype(float)
+    return bool(counts @ counts <= _MOST_FILL * counts.sum())
+
+
+def _parts(system: KKTSystem, x: Vector) -> tuple[Vector, MatrixLike, Vector]:
     """Return F, the outer normal of each side, and its slack."""
     if max_norm(x) == inf or max_norm((parts := system.parts(x))[0]) == inf:
         raise Undefined("F is NaN or infinite")
-    return parts[0], system.by_side(matrices.dense(parts[1])), parts[2]
+    gradients = matrices.dense(parts[1]) if system.m <= FEW_CONSTRAINTS else parts[1]
+    return parts[0], system.by_side(gradients), parts[2]
 
 
 def _first_step(run: Run, system: KKTSystem, x: Vector) -> float:
@@ -72,25 +83,49 @@ def _first_step(run: Run, system: KKTSystem, x: Vector) -> float:
 
 
 def _projection(
-    run: Run, system: KKTSystem, x: Vector, z: Vector, normals: Vector, slacks: Vector, sides: Vector
+    run: Run, system: KKTSystem, x: Vector, z: Vector, normals: MatrixLike, slacks: Vector, sides: Vector
 ) -> tuple[Vector, Vector]:
     """Return the point nearest to z with ``normals @ (y - x) <= slacks`` and its multipliers.
 
     This is Newton's method on the dual problem, from the multipliers `sides`.
     """
-    n = len(x)
+    n, squares = len(x), normals * normals
     lower, upper, image = system.lower[:n], system.upper[:n], z - sides @ normals
     for _ in range(_ROUNDS):
         held = image.clip(lower, upper)
-        is_free = held == image
-        free = normals * is_free
-        q = slacks - normals @ (np.where(is_free, z, held) - x)
-        if max_norm(q) == inf:
+        is_free, room = held == image, slacks - normals @ (held - x)
+        # A row whose unknowns are all at bounds has no curvature, and is lent that of one of them.
+        is_flat = squares @ is_free == 0
+        lent = (
+            is_flat * (squares @ (lower < upper)) / np.maximum((squares != 0) @ (1.0 * (lower < upper)), 1)
+            if is_flat.any()
+            else 0.0
+        )
+        H = matrices.add((normals * is_free) @ normals.T, matrices.diagonal(lent, len(sides)))
+        if max_norm(q := room - H @ sides) == inf:
             break
-        dual = LCP(free @ free.T, q, lower=system.lower[n:], upper=system.upper[n:])
+        dual = LCP(H, q, lower=system.lower[n:], upper=system.upper[n:])
         BoxAuto()._climb(inner := run.nested(dual, sides, _DUAL_TOL * max_norm(q), _DUAL_BUDGET))
-        sides = inner.best
-        image = z - sides @ normals
-        if np.array_equal(image.clip(lower, upper), np.where(is_free, image, held)):
-            return image.clip(lower, upper), sides
+        step = inner.best - sides
+        move = -(step @ normals)
+        following = (image + move).clip(lower, upper)
+        if (
+            np.array_equal(following, np.where(is_free, image + move, held))
+            and (abs(lent * step) <= inner.tol).all()
+        ):
+            return following, inner.best
+        length = _length(image, move, room @ step, lower, upper)
+        sides, image = sides + length * step, image + length * move
     raise Undefined("the linearised constraints have no nearest point")
+
+
+def _length(image: Vector, move: Vector, slope: float, lower: Vector, upper: Vector) -> float:
+    """Return a share of the step that lowers the negative of the dual function, which starts at `slope`."""
+    held, length = image.clip(lower, upper), 1.0
+    for _ in range(_HALVINGS):
+        trial = image + length * move
+        change = trial.clip(lower, upper) - held
+        if length * slope + change @ (trial - held - change / 2) <= 0:
+            break
+        length /= 2
+    return length

@@ -35,7 +35,7 @@ WITH_A_PROJECTION = (
     Rung(L.extragradient,          always,                5000),   # slow, but needs no derivative
 )
 BY_CONSTRAINTS = (
-    Rung(L.linearized_projection,  L.has_few_constraints, 200),    # needs no Jacobian; ends when it is slow
+    Rung(L.linearized_projection,  L.projects_cheaply,    200),    # needs no Jacobian; ends when it is slow
     Rung(L.kkt,                    L.set_moves,           120),    # a short try, since a set's motion can ...
     Rung(L.kkt_after_relaxation,   L.set_moves,           120),    # ... trap it where each frozen VI is easy
     Rung(L.kkt,                    L.is_over_simplices,   30),
