@@ -20,10 +20,12 @@ import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import Outcome
+from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._engine.run import Run
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Iterates
+from pyqvi.methods.complementarity._box_system import box_system
 from pyqvi.methods.complementarity.auto import BoxAuto
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.problems.complementarity import LCP
@@ -35,6 +37,7 @@ _FIRST_SOFTNESS, _LEAST_SOFTNESS, _FADING = 1.0, 1e-3, 0.7  # relative to the co
 _MISFIT = 0.05  # of the change in F, up to which J is kept
 _PATIENCE, _SOFT_PATIENCE = 3, 60  # steps within which the residual must halve
 _LCP_BUDGET, _LCP_SHARE = 150, 0.1  # of the tolerance
+_WARM_PIVOTS = 6  # from the last active set, before the LCP is solved afresh
 _SPARSE_FROM, _MOST_DENSITY = 500, 0.3  # of a matrix that is given to the sparse interior-point method
 
 
@@ -86,6 +89,10 @@ def _solve(
     model = LCP(M, q, lower=system.lower, upper=system.upper)
     inner = run.nested(model, point, _LCP_SHARE * run.tol, _LCP_BUDGET)
     inner.is_strict = True
-    BoxAuto()._climb(inner)
+    if point[n:].any():
+        pivoting = PivotingStrategy(box_system(inner), point, inner.progress, pivots_only=True)
+        inner.iterate(pivoting, "", _WARM_PIVOTS)
+    if not inner.is_over:
+        BoxAuto()._climb(inner)
     is_better = inner.progress.best_score < max_norm(system.errors(point)) / 2 or inner.is_over
     return inner.best.clip(system.lower, system.upper) if is_better else None

@@ -15,7 +15,7 @@ from pyqvi._core.base.stepper import Outcome
 from pyqvi._core.linalg.anderson import AndersonMixer
 from pyqvi._engine.run import Run
 from pyqvi._support import matrices
-from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.aliases import Mask, MatrixLike, Vector
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.complementarity.auto import BoxAuto
 from pyqvi.problems._kkt import KKTSystem
@@ -27,7 +27,7 @@ FEW_CONSTRAINTS = 30  # up to here they may be dense
 _MEMORY = 10  # images that are mixed
 _WINDOW, _LEAST_GAIN = 15, 0.1  # it ends unless so many steps cut the residual by this factor
 _PROBE = 1e-4  # relative to x: the move that shows the first slope of F
-_CEILING = 2  # for alpha times the slope of the Lagrangian's gradient; above it, alpha is cut
+_FLOOR, _CEILING = 0.25, 2  # for alpha times the slope of the Lagrangian's gradient; beyond, alpha is reset
 _ROUNDS, _HALVINGS = 50, 30  # Newton steps in one projection, and of each step
 _MOST_FILL = 30  # entries in the matrix of that LCP, for each of the constraints' own
 _DUAL_TOL, _DUAL_BUDGET = 1e-14, 200  # relative to the right side of its LCP
@@ -51,7 +51,7 @@ def linearized_steps(run: Run, system: KKTSystem, x: Vector) -> Iterates:
             x = mixer(x, image).clip(system.lower[:n], system.upper[:n])
             F, normals, slacks = _parts(system, x)
             move, change = np.linalg.norm(x - before), np.linalg.norm(F + sides @ normals - pull)
-            if alpha * change > _CEILING * move:
+            if change > 0 and not _FLOOR * move <= alpha * change <= _CEILING * move:
                 alpha = float(move / change)
                 mixer.reset()
     except Undefined as error:
@@ -89,19 +89,16 @@ def _projection(
 
     This is Newton's method on the dual problem, from the multipliers `sides`.
     """
-    n, squares = len(x), normals * normals
+    n = len(x)
     lower, upper, image = system.lower[:n], system.upper[:n], z - sides @ normals
     for _ in range(_ROUNDS):
         held = image.clip(lower, upper)
         is_free, room = held == image, slacks - normals @ (held - x)
-        # A row whose unknowns are all at bounds has no curvature, and is lent that of one of them.
-        is_flat = squares @ is_free == 0
-        lent = (
-            is_flat * (squares @ (lower < upper)) / np.maximum((squares != 0) @ (1.0 * (lower < upper)), 1)
-            if is_flat.any()
-            else 0.0
-        )
-        H = matrices.add((normals * is_free) @ normals.T, matrices.diagonal(lent, len(sides)))
+        H, lent = _gram(normals, is_free), np.zeros(len(sides))
+        # A row whose unknowns are all at bounds has no curvature, and is lent that of its largest entry.
+        if len(flat := np.flatnonzero(H.diagonal() == 0)):
+            lent[flat] = matrices.sparse(abs(normals[flat])).max(axis=1).toarray().ravel() ** 2
+            H = matrices.add(H, matrices.diagonal(lent, len(sides)))
         if max_norm(q := room - H @ sides) == inf:
             break
         dual = LCP(H, q, lower=system.lower[n:], upper=system.upper[n:])
@@ -109,14 +106,17 @@ def _projection(
         step = inner.best - sides
         move = -(step @ normals)
         following = (image + move).clip(lower, upper)
-        if (
-            np.array_equal(following, np.where(is_free, image + move, held))
-            and (abs(lent * step) <= inner.tol).all()
-        ):
+        is_linear = np.array_equal(following, np.where(is_free, image + move, held))
+        if is_linear and max_norm(lent * step) <= inner.tol:
             return following, inner.best
         length = _length(image, move, room @ step, lower, upper)
         sides, image = sides + length * step, image + length * move
     raise Undefined("the linearised constraints have no nearest point")
+
+
+def _gram(normals: MatrixLike, is_free: Mask) -> MatrixLike:
+    free = normals[:, np.flatnonzero(is_free)]
+    return free @ free.T
 
 
 def _length(image: Vector, move: Vector, slope: float, lower: Vector, upper: Vector) -> float:
