@@ -2,6 +2,7 @@
 
 from pyqvi.models._contact.fclib import read_fclib
 from pyqvi.models._contact.problem import ContactResult, FrictionalContact
+from pyqvi.models._games.aggregative import AggregativeGame, AggregativeResult
 from pyqvi.models._games.bimatrix import Bimatrix, BimatrixResult
 from pyqvi.models._games.game import BestResponses, Game, GameResult
 from pyqvi.models._games.normal_form import NormalForm, NormalFormResult
@@ -14,6 +15,8 @@ from pyqvi.models._traffic.tntp import read_tntp
 
 __all__ = [
     "BPR",
+    "AggregativeGame",
+    "AggregativeResult",
     "BestResponses",
     "Bimatrix",
     "BimatrixResult",

@@ -88,7 +88,11 @@ class KKTSystem:
         operator, values = CallbackOperator(self.values, None, (), size, size), self.values(point)
         values[: self.n] *= abs(values[: self.n]) > noise
         least = None if least is None else np.append(least, np.zeros(size))[:size]
-        return errors_on_box(operator, point, values, (self.lower, self.upper), goal, least)
+        most = np.full(size, inf)  # a multiplier that has run off must not lend x its size
+        most[: self.n] = (
+            max(max_norm(point[: self.n]), 0 if least is None else max_norm(least[: self.n])) or 1
+        )
+        return errors_on_box(operator, point, values, (self.lower, self.upper), goal, least, most)
 
     def jacobian(self, point: Vector) -> MatrixLike:
         n, x = self.n, point[: self.n]

@@ -26,9 +26,12 @@ def probed_errors(
     errors_by: Callable[[Vector, Vector], Vector],
     goal: float,
     least: Vector | None,
+    most: Vector | float = inf,
 ) -> Vector:
     """Return ``errors_by(terms, sizes)``, after as many probes within the domain as the goal takes."""
     sizes, terms = sizes_of(x, least), np.abs(F)
+    if most is not inf:
+        sizes = np.minimum(sizes, most)
     errors = errors_by(terms, sizes)
     for number in range(_PROBES):
         worst = max_norm(errors)
@@ -40,10 +43,16 @@ def probed_errors(
 
 
 def errors_on_box(
-    function: Callable[[Vector], Vector], x: Vector, F: Vector, box: Bounds, goal: float, least: Vector | None
+    function: Callable[[Vector], Vector],
+    x: Vector,
+    F: Vector,
+    box: Bounds,
+    goal: float,
+    least: Vector | None,
+    most: Vector | float = inf,
 ) -> Vector:
     return probed_errors(
-        function, x, F, box, lambda terms, sizes: relative_errors(x, F, terms, sizes, *box), goal, least
+        function, x, F, box, lambda terms, sizes: relative_errors(x, F, terms, sizes, *box), goal, least, most
     )
 
 

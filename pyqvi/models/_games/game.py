@@ -13,12 +13,12 @@ from weakref import proxy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.base.arrays import as_vector, box_errors, clipped
-from pyqvi._core.functions.fourth_order import step_floor
+from pyqvi._core.base.arrays import as_vector, clipped
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.game_gradients import PseudoGradient
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_choice, check_dense_size, check_number
+from pyqvi.models._games.noise import errors_with_noise, gradient_noise, note_noise
 from pyqvi.models._games.player import Player, as_constraints
 from pyqvi.models._games.responses import ROUNDING, Deviation
 from pyqvi.models._games.rules import Rules
@@ -29,9 +29,6 @@ from pyqvi.sets._base import Set
 from pyqvi.sets._constraints import Intersection
 from pyqvi.sets._rows import Description, EmbeddedRows, Undefined
 from pyqvi.sets._simple import Box
-
-# What rounding does to a differenced gradient, relative to the cost and for a variable of size 1.
-_GRADIENT_NOISE = 2.0**-44
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -150,7 +147,9 @@ class Game(Problem):
         self.shared = None if shared is None else as_constraints(shared, "shared")
         sizes = [player.size for player in self.players]
         self.size = sum(sizes)
-        check_dense_size("a game", self.size, self.size, "a QVI with a sparse Jacobian")
+        check_dense_size(
+            "a game", self.size, self.size, "an AggregativeGame, or a QVI with a sparse Jacobian,"
+        )
         self._owners = np.repeat(np.arange(len(sizes)), sizes)
         ends = np.cumsum(sizes).tolist()
         self._parts = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
@@ -230,6 +229,9 @@ class Game(Problem):
             raise ValueError(f"the bounds leave an empty set for {self._variable(index)}")
         return lower, upper
 
+    def _part(self, k: int) -> slice:
+        return self._parts[k]
+
     def _title(self, k: int) -> str:
         name = self.players[k].name
         return f"player {k}" if name is None else f"player {k} ({name!r})"
@@ -258,12 +260,10 @@ class Game(Problem):
         try:
             system = operator.conditions(x)
             point = point if len(point) == len(system.lower) else system.point(x)
-            values, noise = system.values(point), np.zeros(len(point))
+            errors = errors_with_noise(system, point, self._gradient_noise(x, operator.costs_at(x)))
         except Undefined:
             return operator(x), np.append(np.zeros(self.size), nan), None
-        noise[: self.size] = self._gradient_noise(x, operator.costs_at(x))
-        low, high = (box_errors(point, values + way * noise, system.lower, system.upper) for way in (-1, 1))
-        return system.parts(x)[0], np.where(abs(low) > abs(high), low, high), system.multipliers(point)
+        return system.parts(x)[0], errors, system.multipliers(point)
 
     def _relative_errors(
         self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
@@ -278,9 +278,8 @@ class Game(Problem):
             return np.full(self.size, inf)
 
     def _gradient_noise(self, x: Vector, costs: Vector) -> Vector:
-        """Return what differences cannot see of the gradients, so that a huge cost does not pass as flat."""
-        levels = np.where([player.grad is None for player in self.players], abs(costs), 0)
-        return _GRADIENT_NOISE * levels[self._owners] / np.maximum(abs(x), step_floor(x))
+        is_differenced = [player.grad is None for player in self.players]
+        return gradient_noise(x, np.where(is_differenced, costs, 0)[self._owners])
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         x, count = result.x, len(self.players)
@@ -291,8 +290,7 @@ class Game(Problem):
         else:
             prices = play.rules(x).prices(result.multipliers)
             own, shared = tuple(each.own for each in prices), np.array([each.shared for each in prices])
-        if not result.success and 30 * self._gradient_noise(x, costs).max() >= result.residual:
-            result.message += " The costs are too large to be differenced so finely: give grad, or raise tol."
+        note_noise(result, self._gradient_noise(x, costs))
         return GameResult(
             **vars(result),
             strategies=self.split(x),

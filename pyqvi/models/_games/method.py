@@ -8,7 +8,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from pyqvi._support.aliases import Vector
 from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import climb
 from pyqvi.methods.variational._restatement import restated_conditions
-from pyqvi.models._games.game import Game, Play
-from pyqvi.models._games.responses import ROUNDING
-from pyqvi.models._games.rungs import RUNGS, Attempt
+from pyqvi.models._games.game import Game
+from pyqvi.models._games.responses import ROUNDING, Deviation
+from pyqvi.models._games.rungs import RUNGS, Attempt, with_multipliers
 from pyqvi.models._games.suspects import suspects
 from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems.base import Problem
 from pyqvi.result import Result, Status
 from pyqvi.sets._rows import Undefined
 
@@ -41,7 +42,7 @@ class Refutation(NamedTuple):
 @dataclass(frozen=True)
 class GameAuto(Auto):
     name = "auto"
-    _problems = (Game,)
+    _problems: ClassVar[tuple[type[Problem], ...]] = (Game,)
 
     def _default_maxiter(self, n: int) -> int:
         return 100_000
@@ -50,9 +51,8 @@ class GameAuto(Auto):
         return True
 
     def _run(self, run: Run) -> None:
-        play, x, refuted = run.operator, run.x0, list[Vector]()
-        assert isinstance(play, Play)
-        game = play.game
+        play: Any = run.operator
+        game, x, refuted = play.game, run.x0, list[Vector]()
         try:
             system = play.conditions(x)
         except Undefined as error:
@@ -65,7 +65,7 @@ class GameAuto(Auto):
                 return
             point = run.best
             x = point[: game.size]
-            moves = _better_moves(play, system, point, max(run.tol, _LEAST_TOL))
+            moves = self._better_moves(play, system, point, max(run.tol, _LEAST_TOL))
             if (first := next(moves, None)) is None:
                 return
             run.findings = first
@@ -76,39 +76,55 @@ class GameAuto(Auto):
             refuted.append(x)
             x = x.copy()
             for move in first, *moves:
-                x[game._parts[move.player]] = move.response
+                x[game._part(move.player)] = move.response
             run.give_up(Status.STALLED, "a stationary point is no equilibrium")
 
     def _climb(self, run: Run) -> None:
-        climb(RUNGS, Attempt(run, cast(Play, run.operator).conditions(run.x0)))
+        play: Any = run.operator
+        system = play.conditions(run.x0)
+        climb(RUNGS, Attempt(run, system, self._first_point(play, system, run.x0)))
 
     def _restated(self, run: Run, point: Vector) -> Restatement | None:
-        return restated_conditions(run, cast(Play, run.operator).conditions(point[: len(run.x0)]), point)
+        play: Any = run.operator
+        return restated_conditions(run, play.conditions(point[: len(run.x0)]), self._whole_point(play, point))
+
+    def _first_point(self, play: Any, system: KKTSystem, x: Vector) -> Vector:
+        return with_multipliers(system, x)
+
+    def _whole_point(self, play: Any, point: Vector) -> Vector:
+        """Return a point with all the unknowns of the conditions."""
+        return point
+
+    def _better_moves(self, play: Any, system: KKTSystem, point: Vector, tol: float) -> Iterator[Refutation]:
+        """Yield the players who can gain, each after the one before has moved."""
+        x = point[: play.n]
+        for player, multipliers, hint in suspects(play, system, point, tol):
+            try:
+                deviation = play.deviation(player, x)
+            except Undefined:
+                continue
+            if move := better_move(deviation, multipliers, hint, tol):
+                yield Refutation(x, player, *move)
+                x = deviation.joint(move[0])
 
     def _result(self, run: Run) -> Result:
         result, refutation = run.result(), run.findings
         if refutation is not None and np.array_equal(refutation.x, result.x) and result.success:
-            assert isinstance(run.problem, Game)
+            game: Any = run.problem
             result.success, result.status, result.residual = False, Status.STALLED, refutation.gain
             result.message = (
                 "Stalled: x is a stationary point but no equilibrium, since "
-                f"{run.problem._title(refutation.player)} gains {refutation.gain:.3g} by playing "
+                f"{game._title(refutation.player)} gains {refutation.gain:.3g} by playing "
                 f"{refutation.response}. The game is not convex, and may have none: try another start."
             )
         return result
 
 
-def _better_moves(play: Play, system: KKTSystem, point: Vector, tol: float) -> Iterator[Refutation]:
-    """Yield the players who can gain more than the residual explains, each after the one before has moved."""
-    x = point[: play.n]
-    for player, multipliers, hint in suspects(play, system, point, tol):
-        try:
-            deviation = play.deviation(player, x)
-        except Undefined:
-            continue
-        response, gain = deviation.best(hint)
-        distance = abs(response - x[deviation.own]).sum()
-        explained = tol * (1 + distance) + abs(multipliers) @ (tol + deviation.slack)
-        if gain > 2 * explained + ROUNDING * abs(deviation.level):
-            yield Refutation(x, player, response, gain)
-            x = deviation.joint(response)
+def better_move(
+    deviation: Deviation, multipliers: Vector, hint: Vector, tol: float
+) -> tuple[Vector, float] | None:
+    """Return a response and its gain, if that is more than the residual explains."""
+    response, gain = deviation.best(hint)
+    distance = abs(response - deviation.x[deviation.own]).sum()
+    explained = tol * (1 + distance) + abs(multipliers) @ (tol + deviation.slack)
+    return (response, gain) if gain > 2 * explained + ROUNDING * abs(deviation.level) else None

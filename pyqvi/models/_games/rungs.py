@@ -26,8 +26,8 @@ _LARGE = 30  # variables; from here second derivatives cost more than the steps 
 class Attempt:
     """The conditions of one game in the hands of the rungs."""
 
-    def __init__(self, run: Run, system: KKTSystem) -> None:
-        self.run, self.system, self.start = run, system, _start(system, run.x0)
+    def __init__(self, run: Run, system: KKTSystem, start: Vector) -> None:
+        self.run, self.system, self.start = run, system, start
         self.is_stuck = False  # whether the linearised solves have given up
 
     @property
@@ -46,7 +46,7 @@ class Attempt:
 
     def barrier_path(self, budget: int) -> None:
         assert self._simplices is not None
-        solve_box(self._ladder(_start(self.system, end_of_path(self.run, self._simplices)), budget))
+        solve_box(self._ladder(with_multipliers(self.system, end_of_path(self.run, self._simplices)), budget))
 
     def linearized_solves(self, budget: int) -> None:
         """Go on from where the last such rung has stopped, and let Newton's method try to finish."""
@@ -87,7 +87,7 @@ RUNGS = (
 # fmt: on
 
 
-def _start(system: KKTSystem, x: Vector) -> Vector:
+def with_multipliers(system: KKTSystem, x: Vector) -> Vector:
     """Return x with the multipliers that suit it best, so that a start at an equilibrium stays there."""
     point, n = system.point(x), len(x)
     try:
