@@ -19,6 +19,8 @@ from pyqvi.problems.vertical import VerticalNCP
 from pyqvi.result import Result, State, Status
 
 if TYPE_CHECKING:
+    from pyqvi._all.front import solve_all
+    from pyqvi._all.solutions import Solutions
     from pyqvi.analysis._jacobians import check_jacobian
     from pyqvi.analysis._sensitivities import DegenerateWarning, sensitivity
 
@@ -34,6 +36,7 @@ __all__ = [
     "Equations",
     "Minimization",
     "Result",
+    "Solutions",
     "Solver",
     "State",
     "Status",
@@ -46,6 +49,7 @@ __all__ = [
     "sensitivity",
     "sets",
     "solve",
+    "solve_all",
     "solve_batch",
     "solve_many",
 ]
@@ -64,4 +68,6 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name in ("DegenerateWarning", "check_jacobian", "sensitivity"):
         return getattr(import_module(f"{__name__}.analysis"), name)
+    if name in ("Solutions", "solve_all"):
+        return getattr(import_module(f"{__name__}._all.front"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -22,7 +22,7 @@ LAYERS = [
     {"methods"},
     {"driver"},
     {"_batch", "_many", "_solver", "models", "testproblems"},
-    {"analysis"},
+    {"_all", "analysis"},
     {"interop"},
     {"__main__"},
 ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
-from pyqvi._core.base.stepper import Outcome, Progress, Stepper
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Progress, Stepper
 from pyqvi._core.base.units import relative_goal
 from pyqvi._core.functions.operator import Operator
 from pyqvi._engine.messages import almost_message, failure_message, is_noise, refuted_message
@@ -160,6 +160,11 @@ class Run:
             if self.is_strict and not self.is_over and outcome != Outcome.PAUSED:
                 self.end_if_rounded()
             return outcome
+
+    def offer(self, point: Vector, method: str) -> None:
+        """Take a point that was found without iterating. If it is a solution, the solve is over."""
+        residual = verify(self.problem, self.operator, point).residual
+        self.iterate(GeneratorStepper(((point, residual) for _ in range(1)), point), method)
 
     def is_within(self, tol: float) -> bool:
         """Return whether the best point's verified residual is at most `tol`."""

@@ -51,7 +51,7 @@ def policy_steps(run: Run, x: Vector) -> Iterates:
         gaps = distances[policy, rows]
         if max_norm(gaps) == inf:
             break
-        J = _rows_of_policy(blocks, np.where(policy == np.arange(len(blocks))[:, None], weights, 0))
+        J = rows_of_policy(blocks, np.where(policy == np.arange(len(blocks))[:, None], weights, 0))
         step = linear(Matrix(J), np.zeros(n), np.ones(n), -gaps, _LINEAR_RTOL)
         if step is None:
             break
@@ -69,7 +69,7 @@ def _largest_entries(J: MatrixLike) -> Vector:
     return largest
 
 
-def _rows_of_policy(blocks: list[MatrixLike], weights: Vector) -> MatrixLike:
+def rows_of_policy(blocks: list[MatrixLike], weights: Vector) -> MatrixLike:
     """Return the sum of the Jacobians, with each row times its weight."""
 
     def weighted(J: MatrixLike, own: Vector) -> MatrixLike:

@@ -63,7 +63,7 @@ def solve_natural_map(run: Run, start: Vector, alpha: float) -> None:
     The equation keeps the bounds that hold the set: where x is at one of them, the gap cannot point inward.
     """
     n = len(start)
-    gap, bounds = _NaturalMap(run, alpha), feasible_set(run.problem, n)._bounds(n)
+    gap, bounds = NaturalMap(run, alpha), feasible_set(run.problem, n)._bounds(n)
     operator = CallbackOperator(gap, gap.jacobian, (), n, n, bounds)
     solve_box(_ProjectedLadder(run, system_for(run, operator, *bounds), start))
 
@@ -100,7 +100,7 @@ def full_newton_steps(run: Run, x: Vector, alpha: float) -> Iterates:
 
     On a moving box this is the primal-dual active-set method, whose residual rises before it falls.
     """
-    n, gap_at = len(x), _NaturalMap(run, alpha)
+    n, gap_at = len(x), NaturalMap(run, alpha)
     linear = NewtonSystem(system_for(run, run.operator, *gap_at.C._bounds(n)), run.progress)
     least, idle = inf, 0
     while idle < _NEWTON_PATIENCE:
@@ -121,7 +121,7 @@ def full_newton_steps(run: Run, x: Vector, alpha: float) -> Iterates:
     return Outcome.STALLED, "Newton's steps on the natural map do not settle"
 
 
-class _NaturalMap:
+class NaturalMap:
     """The gap x - P(x - alpha F(x)), scaled so that it is no smaller than the residual."""
 
     def __init__(self, run: Run, alpha: float) -> None:

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_real, max_norm
-from pyqvi._core.base.stepper import GeneratorStepper
 from pyqvi._core.base.units import relative_goal
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.expected_costs import ExpectedCosts
@@ -167,20 +166,15 @@ class NormalFormAuto(_BarrierPath):
         if not is_uniform and max_norm(game._relative_errors(operator, run.x0, None, 0)) <= relative_goal(
             run.tol
         ):
-            _offer(run, run.x0, "auto")
+            run.offer(run.x0, "auto")
         elif is_uniform and not operator.worst.all():
             actions, x = np.unravel_index(operator.worst.argmin(), game._sizes), np.zeros(game.size)
             x[[own.start + action for own, action in zip(game._parts, actions, strict=True)]] = 1
-            _offer(run, x, "pure-search")
+            run.offer(x, "pure-search")
         if not run.is_over and len(game._sizes) == 2:
             follow_lemke_paths(run, Bimatrix(*game.payoffs)._operator(game.size))
         elif not run.is_over:
             super()._run(run)
-
-
-def _offer(run: Run, x: Vector, method: str) -> None:
-    residual = max_norm(run.problem._assess(run.operator, x)[1])
-    run.iterate(GeneratorStepper(((x, residual) for _ in range(1)), x), method)
 
 
 def _checked(payoffs: Iterable[ArrayLike]) -> tuple[Vector, ...]:
