@@ -12,11 +12,12 @@ and at last Phi is the natural residual. With that alone, a free boundary would 
 """
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from pyqvi._all.forms import Form
-from pyqvi._core.base.arrays import box_errors, max_norm
+from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.base.stepper import Clock
 from pyqvi._core.box.box_system import BoxSystem
@@ -25,29 +26,40 @@ from pyqvi._support import matrices
 from pyqvi._support.aliases import Vector
 
 # All of these were found by trial. Lengths are relative to the sizes of the unknowns.
-_STEPS, _POLISHING_STEPS = 60, 80
+_POLISHING_STEPS = 80
 _MODES, _INVERSE_ITERATIONS = 6, 4
 _CONVERGED = 1e-7  # a Newton step
-_SETTLED = 0.1  # a Newton step, after which the penalty grows
-_FIRST_PENALTY, _LAST_PENALTY, _HARDENING = 10, 10, 3  # beside rows of size 1
+_LAST_PENALTY, _HARDENING = 10, 3  # beside rows of size 1
 _HALVINGS = 8  # of a step to where F is undefined
 _REGULARIZATION = 1e-12  # of rows of size 1, for a continuum
 _LINEAR_RTOL = 1e-8
 
 
+class Gait(NamedTuple):
+    """How Newton's method proceeds."""
+
+    steps: int
+    radius: float  # the longest step
+    first_penalty: float  # times 1 / n^2, which is about the least eigenvalue of a second difference
+    settled: float  # the step after which the penalty grows
+
+
+BOLD = Gait(60, 2.0, 300, 0.3)  # may land anywhere
+CAUTIOUS = Gait(130, 0.05, 1, 0.02)  # stays on a branch, and does not overshoot along a soft mode
+LOCAL = Gait(15, 2.0, inf, inf)
+
+
 class Newton:
     def __init__(self, form: Form, clock: Clock) -> None:
         self.operator, (self.lower, self.upper), self.clock = form.operator, form.bounds, clock
+        self.residual = form.residual
         self.linear = NewtonSystem(BoxSystem(form.operator, *form.bounds), clock)
 
-    def residual(self, point: Vector) -> float:
-        return max_norm(box_errors(point, self.operator(self._inside(point)), self.lower, self.upper))
-
-    def deflated(self, point: Vector, known: Vector, sizes: Vector, radius: float) -> Vector | None:
-        """Return where steps of at most `radius` converge, or None. `known` has a row for each solution."""
+    def deflated(self, point: Vector, known: Vector, sizes: Vector, gait: Gait) -> Vector | None:
+        """Return where the steps converge, or None. `known` has a row for each solution."""
         n, units = len(sizes), self._units(point, sizes)
-        penalty = _FIRST_PENALTY / len(point) ** 2  # near the least eigenvalue of a second difference
-        for _ in range(_STEPS):
+        penalty = gait.first_penalty / len(point) ** 2
+        for _ in range(gait.steps):
             self.clock.check()
             if (step := self._step(point, units, penalty)) is None:
                 return None
@@ -57,11 +69,11 @@ class Newton:
             offsets = (self._inside(point)[:n] - known) / sizes
             squares = (offsets**2).mean(axis=1)
             step /= 1 + 2 * (offsets @ (step[:n] / sizes) / n / (squares * (1 + squares))).sum()
-            following = self._moved(point, step / max(max_norm(step / sizes_here) / radius, 1))
+            following = self._moved(point, step / max(max_norm(step / sizes_here) / gait.radius, 1))
             if following is None:
                 return None
             point = following
-            if length <= _SETTLED:
+            if length <= gait.settled:
                 penalty = penalty * _HARDENING if penalty < _LAST_PENALTY else inf
         return None
 

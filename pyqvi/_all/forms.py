@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyqvi._core.base.arrays import box_errors, max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._engine.run import Run
@@ -29,6 +30,9 @@ class Form(NamedTuple):
     operator: Operator
     bounds: Bounds
     lifted: Callable[[Vector, Vector | None], Vector] = lambda x, multipliers: x
+
+    def residual(self, point: Vector) -> float:
+        return max_norm(box_errors(point, self.operator(point.clip(*self.bounds)), *self.bounds))
 
 
 def form_of(problem: Problem, x: Vector) -> Form | None:
