@@ -2,18 +2,22 @@
 
     python bench/practice.py contact    Coulomb friction, beside Siconos's NSGS, PROX and NSN-AC
     python bench/practice.py qvis       each way to state a QVI, beside its baseline
+    python bench/practice.py games      the same for large games, and the growth of an aggregative one
 
 The models, their judges and their baselines are read from the folder ../shared.
 """
 
 import argparse
 import json
+import multiprocessing
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from math import inf
 from pathlib import Path
 from statistics import geometric_mean, median
+from typing import Any
 
 from timing import hardware, print_table
 
@@ -35,6 +39,12 @@ QVIS = (
     ("sandpile", 64),
     ("moving_rhs", 5000),
     ("moving_ball", 2000),
+)
+GAMES = (
+    ("vehicles", 4, "game_grad", 30),
+    ("electricity", 118, "game_grad", 3),
+    ("charging", 1000, "polyhedron", 3),
+    ("charging", 1000, "aggregative", 3),
 )
 ACCEPTED = 1e-5  # the largest error, by a model's own judge, that counts as solved
 
@@ -101,8 +111,64 @@ def qvis() -> None:
     print_table(header, statement_rows(QVIS, seeds=3))
 
 
+def charging(cars: int, seed: int = 0, hours: int = 24, has_gradient: bool = False) -> Any:
+    """Return the model of that name as an aggregative game, from the same draws."""
+    import numpy as np
+
+    import pyqvi
+
+    random, t = np.random.default_rng(seed), np.arange(hours)
+    base, need = 3 + 1.5 * np.cos(2 * np.pi * t / hours), random.uniform(8, 24, cars)
+    rate, wear = random.uniform(3, 7, (cars, 1)), random.uniform(0.01, 0.03, (cars, 1))
+    plugged = (t >= random.integers(0, 7, (cars, 1))) & (t < random.integers(16, hours + 1, (cars, 1)))
+    return pyqvi.models.AggregativeGame(
+        lambda x, s: (x * (wear * x + 0.2 * (base + s / cars))).sum(axis=1),
+        (cars, hours),
+        lower=0,
+        upper=rate * plugged,
+        A_eq=np.ones(hours),
+        b_eq=need,
+        shared=pyqvi.sets.Box(-inf, 1.4 * cars),
+        grad=(lambda x, s: (2 * wear + 0.2 / cars) * x + 0.2 * (base + s / cars)) if has_gradient else None,
+    )
+
+
+def game_rows() -> Iterator[list[object]]:
+    import large_qvi
+
+    large_qvi.attempt(large_qvi.moving_rhs(40), "constraints")  # so that imports are not timed
+    for name, size, statement, seeds in GAMES:
+        times: dict[str, list[float]] = {"baseline": [], statement: []}
+        for seed in range(seeds):
+            model = large_qvi.MODELS[name](size, seed)
+            model.statements["aggregative"] = lambda a=(size, seed): (charging(*a), None, large_qvi.the_point)
+            for key, seconds in times.items():
+                spent, error, _ = large_qvi.run(model, key)
+                seconds.append(spent if error <= ACCEPTED else inf)
+        baseline, own = map(median, times.values())
+        solved = f"{seeds - times[statement].count(inf)} of {seeds}"
+        yield [f"`{name}({size})`", statement, solved, baseline, own / baseline]
+
+
+def growth_row(cars: int) -> list[object]:
+    from growth import with_peak_memory
+
+    import pyqvi
+
+    pyqvi.solve(charging(10, has_gradient=True))
+    game, start = charging(cars, has_gradient=True), time.perf_counter()
+    result, megabytes = with_peak_memory(lambda: pyqvi.solve(game))
+    return [cars, game.size, time.perf_counter() - start if result.success else inf, megabytes]
+
+
+def games() -> None:
+    print_table(["Model", "Statement", "Solved", "Baseline, s", "Time, of the baseline's"], game_rows())
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        print_table(["Players", "Unknowns", "Seconds", "MB"], pool.imap(growth_row, [1000, 3000, 10_000]))
+
+
 if __name__ == "__main__":
-    parts = {"contact": friction, "qvis": qvis}
+    parts = {"contact": friction, "qvis": qvis, "games": games}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", choices=parts, default="contact")
     parser.add_argument("--worker", help=argparse.SUPPRESS)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyqvi._all.deflation import BOLD, LOCAL, Gait, Newton
-from pyqvi._all.landscape import FAR, MIDDLES, SAME, Landscape
+from pyqvi._all.landscape import FAR, FEW, MIDDLES, SAME, Landscape
 from pyqvi._all.solutions import Collection
 from pyqvi._all.starts import DECADES, Starts
 from pyqvi._core.base.arrays import max_norm
@@ -15,7 +15,8 @@ from pyqvi.result import Result
 # All of these were found by trial. Distances are relative to the sizes of the unknowns.
 _PATIENCE, _PATIENCE_PER_SOLUTION, _MOST_PATIENCE = 70, 25, 300  # starts in a row that bring nothing new
 _BUDGET = 100  # iterations of each solve but the first
-_HOPS, _HOP = 12, 0.1  # from each solution, and their length; they show whether it is isolated
+_HOPS = 48, 8  # from each solution, with few unknowns and with many; they show whether it is isolated
+_HOP_LENGTHS = 0.03, 0.1
 _MOST_JOINED = 24  # points of a continuum, after which the search for other solutions ends
 _BISECTIONS, _BETWEEN = 12, 0.8  # of a curved continuum, and the most that each may leave of the distance
 _FLATTENING = 1e-2  # of the residual between its points, by those bisections
@@ -78,11 +79,11 @@ class Search:
         return point
 
     def _hop_from(self, point: Vector) -> None:
-        for _ in range(_HOPS):
+        for _ in range(_HOPS[self.n > FEW]):
             if self.joined:
                 return
             moved, noise = point.copy(), self.random.uniform(-1, 1, len(point))
-            moved[: self.n] += _HOP * self.land.sizes * noise[: self.n]
+            moved[: self.n] += self.random.uniform(*_HOP_LENGTHS) * self.land.sizes * noise[: self.n]
             moved[self.n :] += max_norm(point[self.n :]) * abs(noise[self.n :]) / 2
             self._newton(moved, self.known[:0], LOCAL)
 

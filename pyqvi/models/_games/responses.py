@@ -29,6 +29,10 @@ def _scattered(x: Vector, bounds: Bounds, count: int) -> Vector:
     return np.concatenate([x + offsets, x - offsets, low + strata * widths]).clip(lower, upper)
 
 
+def _finite(values: Vector) -> Vector:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
 def values_or_nan(rows: Rows, x: Vector) -> Vector:
     try:
         return rows.values(x)
@@ -58,7 +62,11 @@ class Deviation:
         present, level = self.x[self.own].copy(), self.level
         samples = _scattered(present, self.bounds, _SAMPLES + 10 * len(present))
         costs = np.nan_to_num(self.costs.costs_of(self.player, self.x, samples), nan=inf)
-        excess = np.array([self._excess(choice) for choice in samples])
+        excess = np.full(len(samples), inf)
+        for k in costs.argsort():
+            excess[k] = self._excess(samples[k])
+            if excess[k] == 0 and np.count_nonzero(excess == 0) == _STARTS:
+                break
         cheapest = np.lexsort((costs, excess))[:_STARTS]
         starts = [present, *samples[cheapest], *samples[-_STARTS:], *hints]
         response, gain = present, 0.0
@@ -79,7 +87,7 @@ class Deviation:
         return float(self.costs.costs_of(self.player, self.x, choice.clip(*self.bounds)[None])[0])
 
     def _gradient(self, choice: Vector) -> Vector:
-        return np.nan_to_num(self.costs.gradient(self.player, self.joint(np.nan_to_num(choice))))
+        return _finite(self.costs.gradient(self.player, self.joint(_finite(choice))))
 
     def _overshoot(self, choice: Vector) -> Vector:
         values = values_or_nan(self.rows, self.joint(choice))
@@ -87,7 +95,8 @@ class Deviation:
 
     def _excess(self, choice: Vector) -> float:
         """Return by how much more than rounding a choice violates the constraints."""
-        return float(np.nan_to_num((abs(self._overshoot(choice)) - self.slack).max(initial=0), nan=inf))
+        excess = float((abs(self._overshoot(choice)) - self.slack).max(initial=0))
+        return excess if excess < inf else inf
 
     def _normals(self, choice: Vector) -> Vector:
         return _matrices.dense(self.rows.gradients(self.joint(choice)))[:, self.own]
