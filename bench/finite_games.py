@@ -2,9 +2,9 @@
 
     python bench/finite_games.py
 
-Half the games have uniform payoffs, and half the payoffs 0, 1 and 2, which are degenerate. An answer counts if
-no player can gain more than 1e-6 of the payoffs' range. pyqvi's time includes building the game; Gambit's does
-not. Each solve runs in a child process, since some of Gambit's methods do not end.
+Half the games have uniform payoffs, and half the payoffs 0, 1 and 2, which are degenerate. An answer counts
+if no player can gain more than 1e-6 of the payoffs' range. pyqvi's time includes building the game, and
+Gambit's does not. Each solve runs in a child process, since some of Gambit's methods do not end.
 """
 
 import multiprocessing

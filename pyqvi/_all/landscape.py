@@ -25,6 +25,7 @@ _NEAR_ENDS = (*_ENDS, 1e-3, 5e-3, 1e-2, 1 - 1e-2, 1 - 5e-3, 1 - 1e-3)  # more dr
 _FLAT = 10  # the residual at the middles, over that at the ends
 _LAST_DIGITS = 1e-13
 _LEAST_SIZE = 1e-6  # of an unknown, relative to the largest
+_OUTSIDE, _UNDERFLOW = 3, 1e-250  # a distance, beyond which so small a residual is taken to have faded
 _REMOTE = 1e4  # a distance that counts as infinite
 
 
@@ -72,10 +73,18 @@ class Landscape:
         return (min(middles) if is_near else max(middles) - self._rounding(a, b)) <= _FLAT * allowed < inf
 
     def fades(self, point: Vector) -> bool:
-        """Return whether a point is far out, where the residual only tends to zero."""
+        """Return whether a point is far out, where the residual only tends to zero, or has underflowed."""
         is_remote, farther = abs(point[: self.n]) > _REMOTE * self.sizes, point.copy()
         farther[: self.n] *= 1 + is_remote
-        return bool(is_remote.any()) and self.residual(farther) <= _FLAT * self.residual(point) > 0
+        if (residual := self.residual(point)) > 0:
+            return bool(is_remote.any()) and self.residual(farther) <= _FLAT * residual
+        if max_norm(point[: self.n] / self.sizes) < _OUTSIDE:
+            return False
+        zero, other = 1.0, 0.0  # shares of the point, between which the residual comes to life
+        while zero - other > _LAST_DIGITS:
+            share = (zero + other) / 2
+            zero, other = (zero, share) if self.residual(share * point) else (share, other)
+        return 0 < self.residual(other * point) < _UNDERFLOW
 
     def end(self, a: Vector, b: Vector) -> Vector | None:
         """Return the last solution on the ray from a through b, or None if they seem to have no end."""
