@@ -31,11 +31,11 @@ GRACE = 1.5  # a peer is stopped once it has taken this many times as long as th
 
 
 class Row(NamedTuple):
-    """A call of a function in `workloads`, the speed-up to reach, and the likely peers, best first."""
+    """A call of a function in `workloads`, what it is, and the likely peers, best first."""
 
     function: str
     arguments: tuple[float, ...]
-    target: float
+    title: str
     peers: str
 
     @property
@@ -43,33 +43,34 @@ class Row(NamedTuple):
         return f"{self.function}({', '.join(map(str, self.arguments))})"
 
 
+SEQUENCED = "+sequencing"  # after the name of a peer, which then also gets the coarser grids
 SMALL = "quantecon-lemke siconos-lcp-minfb siconos-pgs"
 DENSE = "siconos-eg petsc-rs siconos-pgs quantecon-lemke"
-STIFF = "quantecon-lemke siconos-lcp-minfb siconos-lemke petsc-rs"
-SYMMETRIC_GRID = "petsc-rs-icc petsc-rs-hypre petsc-rs-cholmod"
+STIFF = "scipy-nnls piqp quantecon-lemke siconos-lcp-minfb"
+GRID = "petsc-rs-icc+sequencing petsc-rs-hypre+sequencing petsc-rs-cholmod+sequencing"
 ROWS = [
-    Row("josephy", (), 1.2, "siconos-boxqi siconos-fb scipy-hybr"),
-    Row("dense_lcp", (10,), 1 / 3, SMALL),
-    Row("dense_lcp", (50,), 1, SMALL),
-    Row("dense_lcp", (200,), 2, DENSE),
-    Row("dense_lcp", (1000,), 2, DENSE),
-    Row("stiff_lcp", (200,), 2, STIFF),
-    Row("stiff_lcp", (600,), 2, STIFF),
-    Row("dense_ncp", (200,), 2, "siconos-eg petsc-rs siconos-minfb"),
-    Row("dense_ncp", (1000,), 2, "siconos-eg petsc-rs"),
-    Row("banded_ncp", (100_000,), 2, "siconos-eg petsc-ss-nopivot petsc-rs-nopivot"),
-    Row("obstacle", (300,), 3, SYMMETRIC_GRID),
-    Row("obstacle", (500,), 3, "petsc-rs-hypre petsc-rs-icc"),
-    Row("torsion", (300,), 3, SYMMETRIC_GRID),
-    Row("torsion", (300, 20), 3, "petsc-rs-nopivot"),
-    # Relatives, on which the lead must hold too.
-    Row("dense_lcp", (500, 7), 2, DENSE),
-    Row("stiff_lcp", (350, 7), 2, STIFF),
-    Row("contact", (400,), 2, STIFF + " siconos-pgs"),
-    Row("american_put", (10_000,), 2, "petsc-ss-nopivot petsc-rs-nopivot"),
-    Row("obstacle_3d", (60,), 3, "petsc-rs-icc petsc-rs-hypre siconos-eg"),
-    Row("bratu", (200,), 3, SYMMETRIC_GRID),
+    Row("josephy", (), "Josephy's NCP, 4 unknowns", "siconos-boxqi siconos-fb scipy-hybr"),
+    Row("dense_lcp", (4,), "Dense LCP, 4", SMALL),
+    Row("dense_lcp", (10,), "Dense LCP, 10", SMALL),
+    Row("dense_lcp", (20,), "Dense LCP, 20", SMALL),
+    Row("dense_lcp", (50,), "Dense LCP, 50", SMALL),
+    Row("dense_lcp", (200,), "Dense LCP, 200", DENSE),
+    Row("dense_lcp", (1000,), "Dense LCP, 1,000", DENSE),
+    Row("stiff_lcp", (200,), "Ill-conditioned symmetric LCP, 200", STIFF),
+    Row("stiff_lcp", (600,), "Ill-conditioned symmetric LCP, 600", STIFF),
+    Row("contact", (400,), "Frictionless contact, 400", STIFF + " siconos-pgs"),
+    Row("dense_ncp", (200,), "Dense NCP, 200", "siconos-eg petsc-rs siconos-minfb"),
+    Row("dense_ncp", (1000,), "Dense NCP, 1,000", "siconos-eg petsc-rs"),
+    Row("banded_ncp", (100_000,), "Tridiagonal NCP, 100,000", "siconos-eg petsc-ss-nopivot petsc-rs-nopivot"),
+    Row("american_put", (10_000,), "American put, 10,000", "brennan-schwartz"),
+    Row("obstacle", (320,), "Two obstacles, 320²", GRID),
+    Row("obstacle", (500,), "Two obstacles, 500²", GRID),
+    Row("torsion", (320,), "Torsion, 320²", GRID),
+    Row("torsion", (320, 20), "Torsion with convection, 320²", "petsc-rs-nopivot+sequencing"),
+    Row("bratu", (200,), "Bratu's equation under a ceiling, 200²", GRID),
+    Row("obstacle_3d", (60,), "Two obstacles, 60³", "petsc-rs-icc petsc-rs-hypre siconos-eg"),
 ]
+COARSEST = 16  # points on a side
 
 
 def pyqvi_solver(workload: Workload) -> Callable[[], Any]:
@@ -87,28 +88,39 @@ def pyqvi_solver(workload: Workload) -> Callable[[], Any]:
     return lambda: solve(MCP(F, lower, upper, jac=jac), x0)
 
 
-def solver_call(solver: str, workload: Workload, tol: float) -> Callable[[], Any]:
+def solver_call(solver: str, row: Row, workload: Workload, tol: float) -> Callable[[], Any]:
+    """What is done here is not timed: an adapter's own work, and the assembly of coarser grids."""
     if solver == "pyqvi":
         return pyqvi_solver(workload)
+    if solver == "quantecon-lemke":
+        from quantecon.optimize import lcp_lemke
+
+        M, q = workload.M, workload.q
+        return lambda: lcp_lemke(M, q)
+    if solver.endswith(SEQUENCED):
+        side, *others = row.arguments
+        sides = [int(side) >> k for k in range(1, 20) if int(side) >> k >= COARSEST]
+        levels = [getattr(workloads, row.function)(coarse, *others) for coarse in reversed(sides)]
+        return partial(peers.sequenced, solver.removesuffix(SEQUENCED), [*levels, workload], tol)
     return partial(peers.PEERS[solver], workload, tol)
 
 
 def measure_here(solver: str, row: Row, limit: float) -> float | str:
     """Return the best time, or why there is none. An alarm ends the process if one solve passes `limit`."""
     try:
-        with contextlib.suppress(NotImplementedError):
-            solver_call(solver, workloads.dense_lcp(4), ACCEPTED_RESIDUAL)()  # imports and compiles
+        with contextlib.suppress(NotImplementedError):  # this imports and compiles
+            solver_call(solver.removesuffix(SEQUENCED), row, workloads.stiff_lcp(4), ACCEPTED_RESIDUAL)()
     except ImportError:
         return "not installed"
     workload = getattr(workloads, row.function)(*row.arguments)
     for tol in [ACCEPTED_RESIDUAL] if solver == "pyqvi" else [ACCEPTED_RESIDUAL, ACCEPTED_RESIDUAL / 100]:
-        call = solver_call(solver, workload, tol)
+        call = solver_call(solver, row, workload, tol)
         signal.setitimer(signal.ITIMER_REAL, limit)
         start = time.perf_counter()
         answer = call()
         first = time.perf_counter() - start
         signal.setitimer(signal.ITIMER_REAL, 0)
-        residual = workload.residual(answer.x if solver == "pyqvi" else answer)
+        residual = workload.residual(getattr(answer, "x", getattr(answer, "z", answer)))
         if residual <= ACCEPTED_RESIDUAL:
             return first if first > 8 else min(first, best_time(call, least=1 if first > 1 else 3))
     return f"failed, with residual {residual:.0e}"
@@ -147,29 +159,24 @@ def compare(row: Row, options: argparse.Namespace) -> list[Any]:
         )
     ratio = best / ours if isinstance(ours, float) and best < inf else None
     return [
-        f"`{row.name}`",
+        row.title,
         1e3 * ours if isinstance(ours, float) else ours,
         fastest,
         1e3 * best if best < inf else "",
         ratio or "",
-        float(row.target),
-        "" if ratio is None else "yes" if ratio >= row.target else "**no**",
     ]
 
 
 def save_plot(lines: list[list[Any]], path: str) -> None:
     from matplotlib.figure import Figure
 
-    timed = [(name.strip("`"), ratio, target) for name, *_, ratio, target, _ in reversed(lines) if ratio]
-    names, ratios, targets = zip(*timed, strict=True)
+    names, ratios = zip(*((line[0], line[-1]) for line in reversed(lines) if line[-1]), strict=True)
     figure = Figure((7, 1 + 0.27 * len(names)), layout="constrained")
     axes = figure.subplots()
     axes.barh(names, [ratio - 1 for ratio in ratios], 0.7, left=1)
-    axes.plot(targets, names, "k|", markersize=12, label="target")
     axes.axvline(1, color="grey", linewidth=0.8)
-    axes.set(xscale="log", xlabel="times as fast as the fastest peer", xlim=min(*ratios, *targets, 1) / 1.3)
+    axes.set(xscale="log", xlabel="times as fast as the fastest peer", xlim=min(*ratios, 1) / 1.3)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.legend(frameon=False)
     figure.savefig(path, dpi=150)
 
 
@@ -194,9 +201,7 @@ def main() -> None:
             lines.append(compare(row, options))
             yield lines[-1]
 
-    print_table(
-        ["Workload", "pyqvi, ms", "Fastest peer", "Peer, ms", "Speed-up", "Target", "Met"], measured()
-    )
+    print_table(["Problem and unknowns", "pyqvi, ms", "Fastest peer", "Peer, ms", "Speed-up"], measured())
     print(hardware())
     if options.plot:
         save_plot(lines, options.plot)

@@ -7,6 +7,8 @@ the peer does not apply, and ImportError where the peer is not installed for thi
     petsc-*      Debian's python3-petsc4py
     quantecon-*  quantecon from PyPI
     scipy-*      SciPy alone
+    piqp         piqp from PyPI
+    brennan-schwartz    the textbook method for an American option, written here and compiled by Numba
 
 Siconos aborts the process on some input, and few peers have a time limit, so run each in a child process:
 `interpreter` says with what.
@@ -17,10 +19,14 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
+from math import isqrt
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
+import scipy.optimize
 import scipy.sparse as sp
 from workloads import Workload
 
@@ -288,6 +294,67 @@ def _quantecon_lemke(problem, tol):
     return lcp_lemke(np.ascontiguousarray(_dense(M)), q, max_iter=MAX_PIVOTS).z
 
 
+def _symmetric_data(problem):
+    M, q = _lcp_data(problem)
+    if not problem.on_orthant or sp.issparse(M):
+        raise NotImplementedError("for dense symmetric LCPs only")
+    return M, q
+
+
+def _scipy_nnls(problem, tol):
+    """With M = L L', the LCP is the least-squares problem of L'x = -inv(L) q with x >= 0."""
+    M, q = _symmetric_data(problem)
+    L = scipy.linalg.cholesky(M, lower=True, check_finite=False)
+    b = scipy.linalg.solve_triangular(L, -q, lower=True, check_finite=False)
+    return scipy.optimize.nnls(L.T, b, maxiter=MAX_PIVOTS)[0]
+
+
+def _piqp(problem, tol):
+    import piqp
+
+    M, q = _symmetric_data(problem)
+    solver = piqp.DenseSolver()
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tol / 1000  # it bounds products x F
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = tol**2
+    solver.setup(M.T, q, x_l=np.zeros(len(q)))
+    solver.solve()
+    return solver.result.x
+
+
+@cache
+def _elimination():
+    from numba import njit
+
+    @njit
+    def eliminate(below, diagonal, above, b):
+        for i in range(len(b) - 1, 0, -1):
+            diagonal[i - 1] -= above[i - 1] * below[i - 1] / diagonal[i]
+            b[i - 1] -= above[i - 1] * b[i] / diagonal[i]
+        for i in range(len(b)):
+            b[i] = max((b[i] - (below[i - 1] * b[i - 1] if i else 0)) / diagonal[i], 0)
+        return b
+
+    return eliminate
+
+
+def _brennan_schwartz(problem, tol):
+    """One pass each way. It is right only for a tridiagonal M-matrix whose first unknowns are the active ones."""
+    M, q = _lcp_data(problem)
+    return _elimination()(*(M.diagonal(k).copy() for k in (-1, 0, 1)), -q)
+
+
+def sequenced(peer: str, levels: list[Workload], tol: float) -> np.ndarray:
+    """Solve on square grids from the coarsest, each from the bilinear interpolant of the answer before."""
+    x = PEERS[peer](levels[0], tol)
+    for level in levels[1:]:
+        coarse, fine = isqrt(len(x)), isqrt(len(level.x0))
+        places = np.arange(1, fine + 1) * (coarse + 1) / (fine + 1)
+        weights = sp.csr_matrix(np.maximum(1 - abs(places[:, None] - np.arange(1, coarse + 1)), 0))
+        start = (weights @ (weights @ x.reshape(coarse, coarse)).T).T.ravel()
+        x = PEERS[peer](replace(level, x0=start.clip(level.lower, level.upper)), tol)
+    return x
+
+
 def _fischer(a, b):
     """a + b - |(a, b)| and its two partial derivatives; b itself where a is inf."""
     finite = np.isfinite(a)
@@ -347,6 +414,9 @@ PEERS: dict[str, Callable[[Workload, float], np.ndarray]] = {
     "petsc-ss-ilu": partial(_petsc_ss, ("bcgs", "ilu", None)),
     "petsc-ss-bt": partial(_petsc, "vinewtonssls", "bt", _LU),
     "quantecon-lemke": _quantecon_lemke,
+    "piqp": _piqp,
+    "brennan-schwartz": _brennan_schwartz,
+    "scipy-nnls": _scipy_nnls,
     "scipy-hybr": partial(_scipy_root, "hybr"),
     "scipy-lm": partial(_scipy_root, "lm"),
 }

@@ -6,7 +6,8 @@ from timing import best_time, hardware, print_table
 
 # isort: split
 import numpy as np
-from workloads import dense_lcp
+from scipy.sparse import diags_array
+from workloads import dense_lcp, laplacian
 
 import pyqvi
 
@@ -14,7 +15,7 @@ COUNT = 10_000
 
 
 def sequence_row(n, drift):
-    """q circles slowly, so that a few unknowns change sides at most steps."""
+    """q moves on a circle, by the angle `drift` at each step."""
     base = dense_lcp(n)
     first, second = np.random.default_rng(1).standard_normal((2, n))
     offsets = [base.q + np.sin(drift * k) * first + (1 - np.cos(drift * k)) * second for k in range(200)]
@@ -30,7 +31,32 @@ def sequence_row(n, drift):
     assert np.abs(np.minimum(x, x @ base.M.T + offsets)).max() <= 1e-6
     flips = np.diff(x > 0, axis=0).sum(axis=1).mean()
     cold_time, warm_time = (best_time(call, 1) / len(offsets) for call in (cold, warm))
-    return n, float(flips), 1e6 * cold_time, 1e6 * warm_time, cold_time / warm_time, 3
+    return n, float(flips), 1e6 * cold_time, 1e6 * warm_time, cold_time / warm_time
+
+
+def nonlinear_row(m):
+    """Bratu's equation under a ceiling on an m by m grid, with a parameter that rises in 20 steps."""
+    A, parameters = laplacian(m), np.linspace(3, 5, 20)
+
+    def problem(parameter):
+        return pyqvi.MCP(
+            lambda u, p: A @ u - p * np.exp(u),
+            np.zeros(m * m),
+            0.25,
+            jac=lambda u, p: A - diags_array(p * np.exp(u)),
+            args=(parameter,),
+        )
+
+    def cold():
+        return [pyqvi.solve(problem(p)) for p in parameters]
+
+    def warm():
+        solver = pyqvi.Solver(problem(parameters[0]))
+        return [solver.solve(args=(p,)) for p in parameters]
+
+    assert all(a.success and abs(a.x - b.x).max() <= 1e-6 for a, b in zip(warm(), cold(), strict=True))
+    cold_time, warm_time = (best_time(call, 1) / len(parameters) for call in (cold, warm))
+    return f"{m} × {m}", 1e3 * cold_time, 1e3 * warm_time, cold_time / warm_time
 
 
 def numba_loop():
@@ -57,13 +83,14 @@ def batch_row(n, peer):
     assert np.abs(np.minimum(x, np.einsum("kij,kj->ki", M, x) + q)).max() <= 1e-6
     one, two = (best_time(partial(pyqvi.solve_batch, M, q, workers=w), 2) for w in (1, 2))
     theirs = np.nan if peer is None else best_time(partial(peer, M, q), 2, 4)
-    return n, 1e3 * theirs, 1e3 * one, theirs / one, 2, 1e3 * two, one / two, 1.7
+    return n, 1e3 * theirs, 1e3 * one, theirs / one, 1e3 * two, one / two
 
 
 if __name__ == "__main__":
-    header = "n", "changes of side a step", "cold, µs", "Solver, µs", "ratio", "target"
-    print_table(header, (sequence_row(200, drift) for drift in (0.002, 0.01)))
-    header = "n", "QuantEcon, ms", "one thread, ms", "ratio", "target", "two threads, ms", "gain", "target"
+    header = "n", "changes of side a step", "cold, µs", "Solver, µs", "ratio"
+    print_table(header, (sequence_row(200, drift) for drift in (0.03, 0.1, 0.3)))
+    print_table(("Bratu's equation", "cold, ms", "Solver, ms", "ratio"), map(nonlinear_row, (30, 100)))
+    header = "n", "QuantEcon, ms", "one thread, ms", "ratio", "two threads, ms", "gain"
     peer = numba_loop()
     print_table(header, (batch_row(n, peer) for n in (10, 50)))
     print(hardware())

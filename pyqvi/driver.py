@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.stepper import Clock, OutOfTime
 from pyqvi._core.functions.python_function import WrongLength
+from pyqvi._core.lcp.small import solve_small
 from pyqvi._engine.messages import Log
-from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._engine.run import UNLIMITED, WITHIN_TOL, Run
 from pyqvi._engine.user_algebra import UserAlgebra
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_callable, check_count, check_number
@@ -20,9 +21,10 @@ from pyqvi.methods._lookup import resolve
 from pyqvi.methods.base import Method
 from pyqvi.problems._shapes import Shape, flattened, reshape
 from pyqvi.problems.base import Problem
-from pyqvi.problems.complementarity import Equations
+from pyqvi.problems.complementarity import LCP, Equations
 from pyqvi.result import Result, State, Status
 
+_SOLVED = Status.SOLVED  # looking it up would show in the time of a tiny solve
 _NOT_SQUARE = (
     "The system must be square, with one equation for each unknown; for any other, use "
     "scipy.optimize.least_squares"
@@ -102,6 +104,15 @@ def solve(
     >>> result.success, result.x.round(6)
     (True, array([2., 0.]))
     """
+    if (
+        type(problem) is LCP
+        and x0 is rtol is x_scale is maxiter is time_limit is None
+        and callback is linear_solver is preconditioner is problem._traced is None
+        and (method == "auto" and not verbose and type(tol) is float and tol < inf)
+        and (small := solve_small(problem._matrix, problem.q, problem.lower, problem.upper, tol))
+    ):
+        x, F, residual, history, nfev = small
+        return Result(x, F, True, _SOLVED, WITHIN_TOL, residual, "active-set", 1, nfev, 0, history)
     chosen = resolve(method, problem)
     if type(tol) is not float or not 0 <= tol < inf:
         check_number("tol", tol, 0, inf, "[)")

@@ -22,7 +22,7 @@ from pyqvi.result import Result, State, Status
 UNLIMITED = sys.maxsize
 NO_ERROR_LEFT = "the method sees no error left to remove"
 ROUNDING_IS_LEFT = "only rounding errors are left"
-_WITHIN_TOL = "Solved: the residual is within the tolerance."
+WITHIN_TOL = "Solved: the residual is within the tolerance."
 _TIGHTENING = (
     10  # of a stepper's tolerance, each time that it converges by a kinder measure than the problem's
 )
@@ -247,7 +247,7 @@ class Run:
         if self._improvements != self.progress.improvements:
             self._verify()
         if self._verified.residual <= self.tol and (self.is_settled or not self.is_strict):
-            status, message = _SOLVED, _WITHIN_TOL
+            status, message = _SOLVED, WITHIN_TOL
         else:
             with np.errstate(all="ignore"):
                 status, message = self._conclude()
@@ -287,7 +287,7 @@ class Run:
                     or error <= max(relative_goal(self.tol), self.rtol or 0)
                     or not self.is_strict
                 ):
-                    return _SOLVED, _WITHIN_TOL
+                    return _SOLVED, WITHIN_TOL
                 status = Status.STALLED if is_stalled else status
                 return status, refuted_message(problem, operator, seen, status)
             if self.needs_no_more(verdict):

@@ -127,6 +127,8 @@ class LCP(BoxProblem):
             self._traced = found
         if names is not None:
             self._take_names(names)
+        if type(M) is type(q) is np.ndarray and type(lower) is type(upper) is float:
+            return
         if hasattr(M, "iloc") or hasattr(q, "iloc") or hasattr(lower, "iloc") or hasattr(upper, "iloc"):
             self._labels = self._check_labels(M=M, q=q, lower=lower, upper=upper)
 

@@ -269,7 +269,10 @@ def _read_demand(demand: Any, pairs: Iterable[Pair] | None) -> tuple[tuple[Pair,
 
 def _as_pairs(rows: Any, name: str) -> tuple[Pair, ...]:
     if hasattr(rows, "__array__"):
-        rows = np.asarray(rows).tolist()
+        array = np.asarray(rows)
+        if array.dtype.kind in "iu" and array.shape[1:] == (2,):
+            return tuple(zip(*array.T.tolist(), strict=True))
+        rows = array.tolist()
     if not isinstance(rows, Iterable):
         raise TypeError(f"{name} must be a sequence of pairs of nodes, not {type(rows).__name__}")
     pairs = []

@@ -7,6 +7,9 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import chain
+from typing import Any
+
+import numpy as np
 
 from pyqvi._support.checks import check_number
 from pyqvi.models._traffic.bpr import BPR
@@ -19,10 +22,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_INVISIBLE = "\ufeff\u200b\x1a"
 _METADATA = re.compile(r"<([^>]*)>(.*)")
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 _TRIPS_TOKEN = re.compile(r"origin|[:;]|[^\s:;]+", re.IGNORECASE)
+_PLAIN_BLOCK = re.compile(r"\s+[0-9]{1,9}\s(?:\s*[0-9]{1,9} *: *[0-9.]+(?:[eE][+-]?[0-9]{1,2})? *;)*\s*")
+_Trips = tuple[Any, Any, set[int]]  # the pairs that have any, their trips, and their nodes
 _COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "B", "power", "speed", "toll", "type")
 _NEEDED_COLUMNS = 7
 # Published totals were summed before the entries were rounded, so they may be off by this share.
@@ -82,16 +87,16 @@ def read_tntp(
         net_file.factor("TOLL FACTOR") if toll_weight is None else float(toll_weight),
         net_file.factor("DISTANCE FACTOR") if distance_weight is None else float(distance_weight),
     )
-    demand = _read_trips(trips_file)
-    nodes, ends = set(chain.from_iterable(links)), set(chain.from_iterable(demand))
+    pairs, demand, ends = _read_plain_trips(trips_file) or _read_trips(trips_file)
+    nodes = set(chain.from_iterable(links))
     first_through = net_file.claimed("FIRST THRU NODE") or 0
     last_zone = net_file.claimed("NUMBER OF ZONES") or 0
     try:
         return Traffic(
             links,
-            list(demand.values()),
+            demand,
             cost,
-            pairs=demand,
+            pairs=pairs,
             terminals=sorted(node for node in nodes if node < first_through),
             zones=sorted(ends.union(node for node in nodes if node <= last_zone)),
         )
@@ -107,7 +112,10 @@ class _File:
             raise TypeError(f"{argument} must be the path of a file, not {type(path).__name__}")
         self.name, self.line = os.fspath(path), 1
         with open(path, "rb") as file:
-            self.lines = re.split("\r*\n|\r", _decode(file.read()).translate(_INVISIBLE))
+            text = _decode(file.read())
+        for character in _INVISIBLE:
+            text = text.replace(character, "")
+        self.lines = re.split("\r*\n|\r", text) if "\r" in text else text.split("\n")
         self.metadata: dict[str, tuple[int, str]] = {}
 
     def __iter__(self) -> Iterator[str]:
@@ -237,8 +245,26 @@ def _link_parameters(
     return time, capacity, b, power, surcharge
 
 
-def _read_trips(file: _File) -> dict[tuple[int, int], float]:
-    """Return the trips of each pair that has any."""
+def _read_plain_trips(file: _File) -> _Trips | None:
+    """Read a table in the usual layout at once. Any other, and any faulty one, is left to `_read_trips`."""
+    preamble, *blocks = "\n".join(file).split("Origin")
+    if preamble or not blocks or not all(map(_PLAIN_BLOCK.fullmatch, blocks)):
+        return None
+    try:
+        rows = [np.array(block.replace(":", " ").replace(";", " ").split(), float) for block in blocks]
+    except ValueError:
+        return None
+    destinations, trips = np.concatenate([row[1:] for row in rows]).reshape(-1, 2).T
+    origins = np.repeat([row[0] for row in rows], [len(row) // 2 for row in rows])
+    pairs = np.column_stack([origins, destinations]).astype(np.int64)[trips > 0]
+    keys = np.sort(pairs @ [10**9, 1])
+    if (keys[1:] == keys[:-1]).any() or not np.isfinite(trips.sum()):
+        return None
+    _check_total(file, float(trips.sum()), False)
+    return pairs, trips[trips > 0], set(np.unique(pairs).tolist())
+
+
+def _read_trips(file: _File) -> _Trips:
     demand: dict[tuple[int, int], float] = {}
     tokens = _trips_tokens(file)
     origin, closed = None, False
@@ -268,7 +294,7 @@ def _read_trips(file: _File) -> dict[tuple[int, int], float]:
     if origin is None:
         raise file.error("the file ends before its first 'Origin'")
     _check_total(file, sum(demand.values()), closed and file.ends_abruptly)
-    return demand
+    return list(demand), list(demand.values()), set(chain.from_iterable(demand))
 
 
 def _trips_tokens(file: _File) -> Iterator[str]:

@@ -1,0 +1,76 @@
+"""A small dense LCP in one call: the first phase of "auto" and its verification, without their objects.
+
+Building a run, a system and a stepper takes several times as long as these pivots do.
+"""
+
+from libc.math cimport fabs
+
+from pyqvi._core.base cimport vectors
+from pyqvi._core.base.arrays cimport data, new_vector, to_array
+from pyqvi._core.base.matrix cimport DENSE, Matrix
+
+
+cdef extern from "lcp/single_pivoting.h" nogil:
+    enum: SINGLE_PIVOTS_UP_TO
+    const double EXACT
+    bint solve_by_single_pivots(
+        Py_ssize_t n, const double* M, const double* lower, const double* upper, const double* F, double* x,
+        double* work)
+
+
+cdef double ROUNDING = 1e-12  # the largest relative error of a row that passes without a closer look
+
+
+def solve_small(Matrix M not None, q, lower, upper, double tol):
+    """Return x, F, the residual, its history and the count of products, from the default start.
+
+    Return None unless the pivots reach a solution that is exact to rounding in every row.
+    """
+    cdef Py_ssize_t i, n = M.rows
+    cdef double[SINGLE_PIVOTS_UP_TO * (SINGLE_PIVOTS_UP_TO + 3) + 4] tableau  # the largest `tableau_size`
+    cdef double[2] history
+    if M.storage != DENSE or not 0 < n <= SINGLE_PIVOTS_UP_TO:
+        return None
+    for i in range(n):
+        if not M.values[i * n + i] > 0:  # an optimality system, which "auto" gives to another method
+            return None
+    point, value = new_vector(n), new_vector(n)
+    cdef double* x = data(point, n)
+    cdef double* F = data(value, n)
+    cdef const double* offset = data(q, n)
+    cdef const double* low = data(lower, n)
+    cdef const double* high = data(upper, n)
+    for i in range(n):
+        x[i], F[i] = vectors.clamp(0, low[i], high[i]), offset[i]
+    cdef bint is_shifted = vectors.max_norm(n, x) != 0
+    if is_shifted:
+        evaluate(M, offset, x, F)
+    history[0] = vectors.box_residual(n, x, F, low, high)
+    if not (history[0] > tol and solve_by_single_pivots(n, M.values, low, high, F, x, tableau)):
+        return None
+    evaluate(M, offset, x, F)
+    history[1] = vectors.box_residual(n, x, F, low, high)
+    if not (history[1] <= min(tol, EXACT * history[0]) and vectors.all_finite(n, F)):
+        return None
+    for i in range(n):
+        if x[i] != (low[i] if F[i] > 0 else high[i]) and not is_rounding(F[i], n, M.values + i * n, x, i):
+            return None
+    return point, value, history[1], to_array(2, history), 1 + is_shifted
+
+
+cdef inline int evaluate(Matrix M, const double* q, const double* x, double* F) except -1:
+    M.multiply(x, F)
+    vectors.axpy(M.rows, 1, q, F)
+    return 0
+
+
+cdef inline bint is_rounding(
+    double value, Py_ssize_t n, const double* row, const double* x, Py_ssize_t diagonal
+) noexcept:
+    """The term on the diagonal is most often enough to show it."""
+    cdef Py_ssize_t j
+    cdef double terms = fabs(row[diagonal] * x[diagonal])
+    if fabs(value) > ROUNDING * terms:
+        for j in range(n):
+            terms += fabs(row[j] * x[j])
+    return fabs(value) <= ROUNDING * terms
