@@ -338,7 +338,7 @@ def _elimination():
 
 
 def _brennan_schwartz(problem, tol):
-    """One pass each way. It is right only for a tridiagonal M-matrix whose first unknowns are the active ones."""
+    """One pass each way, for a tridiagonal M-matrix whose first unknowns are the active ones."""
     M, q = _lcp_data(problem)
     return _elimination()(*(M.diagonal(k).copy() for k in (-1, 0, 1)), -q)
 

@@ -11,7 +11,7 @@ from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.driver import solve
 from pyqvi.methods._lookup import resolve
 from pyqvi.methods.base import Method
-from pyqvi.methods.complementarity.auto import ResumingAuto
+from pyqvi.methods.complementarity.auto import RememberingAuto, ResumingAuto
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import LCP, BoxProblem
 from pyqvi.result import Result
@@ -49,8 +49,8 @@ class Solver:
     def __init__(self, problem: Problem, *, method: str | Method = "auto", **options: Any) -> None:
         self.problem, self._options = problem, options
         self._method = resolve(method, problem)
-        if isinstance(problem, LCP) and method == "auto":
-            self._method = ResumingAuto()
+        if isinstance(problem, BoxProblem) and method == "auto":
+            self._method = ResumingAuto() if isinstance(problem, LCP) else RememberingAuto()
         self._last: Vector | None = None
         self._lock = Lock()
 

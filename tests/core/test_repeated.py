@@ -160,3 +160,22 @@ def test_empty_batches(shape):
 def test_batch_names_bad_input(change, words):
     with pytest.raises(ValueError, match=words):
         pyqvi.solve_batch(**{"M": np.eye(2), "q": np.ones((2, 2))} | change)
+
+
+def test_a_nonlinear_solver_analyses_its_jacobian_once_and_goes_straight_to_newton():
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(40, 40))
+    grid = 100 * sp.kronsum(line, line)
+    A, methods = sp.block_array([[None, grid], [-grid, None]], format="csr"), []
+    problem = pyqvi.Equations(
+        lambda x, p: A @ x + (np.arange(3200) < 1600) * x**3 - p,
+        jac=lambda x, p: A + sp.diags_array((np.arange(3200) < 1600) * 3 * x**2),
+        args=(1.0,),
+    )
+    solver = pyqvi.Solver(problem, callback=lambda state: methods.append(state.method))
+    solver.solve(np.ones(3200))
+    for p in 1.1, 1.2:
+        methods.clear()
+        x = solver.solve(args=(p,)).x
+        assert abs(A @ x + (np.arange(3200) < 1600) * x**3 - p).max() <= 1e-8
+        assert set(methods) == {"active-set"}
+    assert solver._method.first.shared_analysis().analyses == 1

@@ -22,6 +22,7 @@ from pyqvi._support.aliases import Vector
 from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import Rung, always, climb
 from pyqvi.methods.complementarity._box_system import box_system
+from pyqvi.methods.complementarity._grid_starts import LARGE, start_on_grid
 from pyqvi.methods.complementarity._ladder import Ladder as L
 from pyqvi.methods.complementarity._ladder import unscaled
 from pyqvi.methods.complementarity._restatement import restated_box
@@ -63,6 +64,7 @@ ROBUST = (
 )
 # fmt: on
 _AFTER_PIVOTING = tuple(rung for rung in LINEAR if rung.method is not L.block_pivoting)
+_NEWTON_ALONE = tuple(rung for rung in NONLINEAR if rung.method is L.active_set_newton)
 _ALL_FAILED = "no method found a solution, and the residual stays at what seems to be a local minimum"
 
 
@@ -84,9 +86,14 @@ def budget_of(method: Callable[[L, int], None]) -> int:
     return next(rung.budget for rung in LINEAR + ROBUST if rung.method is method)
 
 
+def _first_start(run: Run, system: BoxSystem) -> Vector:
+    return run.x0 if system.n < LARGE else start_on_grid(run, system, BoxAuto()._climb)
+
+
 def _pivot_first(run: Run, system: BoxSystem, stepper: PivotingStrategy) -> None:
     """Do what `solve_box` does with most LCPs, but spare a tiny one the time to set up a ladder."""
-    run.iterate(stepper, "active-set")
+    if not run.is_over:
+        run.iterate(stepper, "active-set")
     if not run.is_over:
         solve_box(L(run, system, run.x0), _AFTER_PIVOTING)
 
@@ -113,7 +120,7 @@ class BoxAuto(Auto):
     def _climb(self, run: Run) -> None:
         system = box_system(run)
         if system.operator.affine and not has_multipliers(system):
-            _pivot_first(run, system, PivotingStrategy(system, run.x0, run.progress))
+            _pivot_first(run, system, PivotingStrategy(system, _first_start(run, system), run.progress))
         else:
             solve_box(L(run, system, run.x0))
 
@@ -138,8 +145,32 @@ class ResumingAuto(BoxAuto):
             self.kept[1].reload(run.operator, run.problem.lower, run.problem.upper, run.x0)
         else:
             system = box_system(run)
-            self.kept = system, PivotingStrategy(system, run.x0, self.clock)
+            self.kept = system, PivotingStrategy(system, _first_start(run, system), self.clock)
             if has_multipliers(system):
                 solve_box(L(run, system, run.x0))
                 return
         _pivot_first(run, *self.kept)
+
+
+class RememberingAuto(BoxAuto):
+    """The same for a `Solver` of a nonlinear problem.
+
+    It keeps the analysis of a sparse Jacobian, and begins with Newton's method if the last solve needed that.
+    """
+
+    def __init__(self) -> None:
+        self.first: BoxSystem | None = None
+        self.needs_newton = False
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return RememberingAuto, ()
+
+    def _climb(self, run: Run) -> None:
+        assert isinstance(run.problem, BoxProblem)
+        if run.operator.affine:
+            super()._climb(run)
+            return
+        system = BoxSystem(run.operator, *run.problem._bounds(len(run.x0)), run.algebra, self.first)
+        self.first = self.first or system
+        solve_box(L(run, system, run.x0), _NEWTON_ALONE if self.needs_newton else None)
+        self.needs_newton = run.method == "active-set" and run.operator.J.kind == "sparse"
