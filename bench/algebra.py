@@ -1,4 +1,4 @@
-"""The built-in multigrid beside PyAMG, CHOLMOD and SuperLU, each inside "auto". A missing one is skipped."""
+"""The built-in multigrid beside PyAMG and SuperLU, each inside "auto". A missing one is skipped."""
 
 from functools import partial
 from importlib.util import find_spec
@@ -18,12 +18,6 @@ def pyamg(A):
     return ruge_stuben_solver(A).aspreconditioner()
 
 
-def cholmod(A):
-    from sksparse.cholmod import cholesky  # scikit-sparse 0.4
-
-    return cholesky(A.tocsc())
-
-
 def superlu(A):
     return splu(A.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
 
@@ -31,7 +25,6 @@ def superlu(A):
 CHOICES = {
     "built in": ("scipy", {}),
     "PyAMG": ("pyamg", {"preconditioner": pyamg}),
-    "CHOLMOD": ("sksparse", {"linear_solver": cholmod}),
     "SuperLU": ("scipy", {"linear_solver": superlu}),
 }
 
@@ -39,7 +32,7 @@ CHOICES = {
 def row(function, size):
     workload = getattr(workloads, function)(size)
     problem = pyqvi.LCP(workload.M, workload.q, lower=workload.lower, upper=workload.upper)
-    cells = [f"`{function}({size})`"]
+    cells = [f"{function}, {size}²"]
     for package, options in CHOICES.values():
         solve = partial(pyqvi.solve, problem, **options)
         assert not find_spec(package) or workload.residual(solve().x) <= 1e-6
@@ -47,7 +40,20 @@ def row(function, size):
     return cells
 
 
+def yardstick_row(side=1000):
+    """An obstacle problem, beside PyAMG's conjugate gradients on the same matrix without bounds."""
+    from pyamg import ruge_stuben_solver
+
+    workload = workloads.obstacle(side)
+    M, q = workload.M, workload.q
+    ours = best_time(lambda: pyqvi.solve(pyqvi.LCP(M, q, lower=workload.lower, upper=workload.upper)))
+    theirs = best_time(lambda: ruge_stuben_solver(M).solve(-q, tol=1e-8, accel="cg"))
+    return f"{side**2:,}", ours, theirs, ours / theirs
+
+
 if __name__ == "__main__":
     sizes = ("obstacle", 300), ("torsion", 300)
     print_table(["Workload", *(f"{name}, ms" for name in CHOICES)], (row(*size) for size in sizes))
+    if find_spec("pyamg"):
+        print_table(["Unknowns", "With obstacles, s", "PyAMG without, s", "Ratio"], [yardstick_row()])
     print(hardware())

@@ -68,8 +68,8 @@ def callbacks() -> None:
         assert all(workload.residual(call().x) <= 1e-8 for call in calls)
         rounds = [[best_time(call, 0.2) for call in calls] for _ in range(8)]
         python, c = map(min, zip(*rounds, strict=True))
-        rows.append((name, 1e6 * python, 1e6 * c, python / c, "≥ 3"))
-    print_table(["`josephy`", "Python callbacks, µs", "C callbacks, µs", "Ratio", "Target"], rows)
+        rows.append((name, 1e6 * python, 1e6 * c, python / c))
+    print_table(["`josephy`", "Python callbacks, µs", "C callbacks, µs", "Ratio"], rows)
 
 
 def import_time() -> None:

@@ -86,9 +86,9 @@ def rows(has_peer):
     for demand in PRICES:
         ours = in_new_process("pyqvi", demand)
         theirs = in_new_process("nashopt", demand) if has_peer else None
-        for k, (solve, target) in enumerate([("first", 100), ("later, outside compilation", 1)]):
+        for k, solve in enumerate(["first", "later, outside compilation"]):
             peer = (1e3 * theirs[k], theirs[k] / ours[k]) if theirs else ("not installed", "")
-            yield demand, solve, 1e3 * ours[k], *peer, target
+            yield demand, solve, 1e3 * ours[k], *peer
 
 
 def main():
@@ -96,7 +96,7 @@ def main():
         print(json.dumps({"pyqvi": time_pyqvi, "nashopt": time_nashopt}[sys.argv[1]](sys.argv[2])))
         return
     has_peer = find_spec("nashopt") is not None
-    print_table(["demand", "solve", "pyqvi, ms", "NashOpt, ms", "times as fast", "target"], rows(has_peer))
+    print_table(["demand", "solve", "pyqvi, ms", "NashOpt, ms", "times as fast"], rows(has_peer))
     print(hardware() + (f", NashOpt {version('nashopt')}" if has_peer else ""))
 
 

@@ -17,8 +17,6 @@ from scipy.optimize import minimize
 
 import pyqvi
 
-TARGETS = {"L-BFGS-B": 2, "CG_DESCENT": 1}
-
 
 def auto(f, grad, x0, tol):
     return pyqvi.solve(pyqvi.Minimization(f, grad=grad), x0, tol=tol).x
@@ -93,7 +91,6 @@ def rows(sizes, tol, limit, failures):
                 solved[:, j].sum(),
                 both.sum(),
                 speedup,
-                TARGETS[peer],
             )
 
 
@@ -104,7 +101,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=1.0, help="the limit for one solver on one function")
     options, failures = parser.parse_args(), {}
     print(f"Tolerance {options.tol:g}, at most {options.seconds:g} s a function. {hardware()}\n")
-    header = "n", "peer", "functions", "auto solves", "peer solves", "both", "peer's time / auto's", "target"
+    header = "n", "peer", "functions", "auto solves", "peer solves", "both", "peer's time / auto's"
     with np.errstate(all="ignore"):
         print_table(header, rows(options.sizes, options.tol, options.seconds, failures))
     for n, names in failures.items():

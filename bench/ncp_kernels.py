@@ -15,13 +15,13 @@ from pyqvi._engine.run import Run
 RNG = np.random.default_rng(0)
 
 
-def row(name, ours, other, reference, target):
+def row(name, ours, other, reference):
     """Time the two in turns, so that a busy machine slows both alike."""
     mine, theirs = np.min([(best_time(ours, 0.3), best_time(other, 0.3)) for _ in range(4)], axis=0)
-    return [name, 1e3 * mine, reference, 1e3 * theirs, theirs / mine, target]
+    return [name, 1e3 * mine, reference, 1e3 * theirs, theirs / mine]
 
 
-def gmres_row(side, target):
+def gmres_row(side):
     """Convection, diffusion and reaction on a square grid."""
     line = sparse.diags([-1.3, 2.05, -0.7], [-1, 0, 1], shape=(side, side))
     A, b = sparse.csr_array(sparse.kronsum(line, line)), RNG.normal(size=side**2)
@@ -29,7 +29,7 @@ def gmres_row(side, target):
         x, info = solver(A, b, rtol=1e-8)
         assert info == 0 and np.linalg.norm(A @ x - b) <= 1e-8 * np.linalg.norm(b)
     name = f"GMRES(20) to 1e-8, n = {side**2}"
-    return row(name, lambda: pyqvi.gmres(A, b, rtol=1e-8), lambda: gmres(A, b, rtol=1e-8), "SciPy", target)
+    return row(name, lambda: pyqvi.gmres(A, b, rtol=1e-8), lambda: gmres(A, b, rtol=1e-8), "SciPy")
 
 
 def numpy_fischer(a, b):
@@ -43,12 +43,12 @@ def numpy_fischer(a, b):
     return value, by_a, by_b
 
 
-def fischer_row(n, target):
+def fischer_row(n):
     x, F = RNG.normal(size=(2, n))
     kernel = Fischer(BoxSystem(pyqvi.NCP(np.sin)._operator(n), np.zeros(n), np.full(n, np.inf)))
     assert np.allclose(kernel(x, F), numpy_fischer(x, F))
     name = f"Fischer function and diagonals, n = {n}"
-    return row(name, lambda: kernel(x, F), lambda: numpy_fischer(x, F), "NumPy", target)
+    return row(name, lambda: kernel(x, F), lambda: numpy_fischer(x, F), "NumPy")
 
 
 def numpy_sweep(M, q, x):
@@ -83,13 +83,13 @@ def sweep_rows():
 
         assert np.allclose(sweep(), numpy_sweep(M, q, x))
         name = f"Brown sweep on an LCP, n = {n}"
-        yield row(name, sweep, lambda data=(M, q, x): numpy_sweep(*data), "NumPy", 10 if n == 50 else "")
-    yield row(name, sweep, lambda: lu_factor(M, check_finite=False), "one LU", "")
+        yield row(name, sweep, lambda data=(M, q, x): numpy_sweep(*data), "NumPy")
+    yield row(name, sweep, lambda: lu_factor(M, check_finite=False), "one LU")
 
 
 def main():
-    rows = [gmres_row(10, 5), gmres_row(100, 1.5), fischer_row(100_000, 4), *sweep_rows()]
-    print_table(["kernel", "pyqvi, ms", "against", "its ms", "ratio", "target"], rows)
+    rows = [gmres_row(10), gmres_row(100), fischer_row(100_000), *sweep_rows()]
+    print_table(["kernel", "pyqvi, ms", "against", "its ms", "ratio"], rows)
     print(hardware())
 
 

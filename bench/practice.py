@@ -27,24 +27,33 @@ from peers import interpreter
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 sys.path.append(str(SHARED / "problems"))
 
-SICONOS = "siconos-nsgs", "siconos-prox", "siconos-nsn-ac"
+SICONOS = {"siconos-nsgs": "Siconos's NSGS", "siconos-prox": "PROX", "siconos-nsn-ac": "NSN-AC"}
 LARGE = "bricks-8x8x7", "pile-10x10"
+# The generator, its size, what it is, and its baseline.
 QVIS = (
-    ("impulse_1d", 1001),
-    ("impulse_1d", 4001),
-    ("impulse_2d", 101),
-    ("switching", 3001),
-    ("thermoforming", 128),
-    ("torsion", 64),
-    ("sandpile", 64),
-    ("moving_rhs", 5000),
-    ("moving_ball", 2000),
+    ("impulse_1d", 1001, "Impulse control on a line", "policy iteration"),
+    ("impulse_1d", 4001, "Impulse control on a line", "policy iteration"),
+    ("impulse_2d", 101, "Impulse control in a plane", "policy iteration"),
+    ("switching", 3001, "Optimal switching", "policy iteration"),
+    ("thermoforming", 128, "Thermoforming", "active sets in a fixed point"),
+    ("torsion", 64, "Torsion with a moving yield limit", "ADMM"),
+    ("sandpile", 64, "A sandpile", "ADMM"),
+    ("moving_rhs", 5000, "Linear constraints with a moving right side", "semismooth Newton"),
+    ("moving_ball", 2000, "A moving ball", "projections"),
 )
+# The same, and the statement and the number of seeds.
 GAMES = (
-    ("vehicles", 4, "game_grad", 30),
-    ("electricity", 118, "game_grad", 3),
-    ("charging", 1000, "polyhedron", 3),
-    ("charging", 1000, "aggregative", 3),
+    ("vehicles", 4, "Four vehicles at a junction, as a `Game` with gradients", "SLSQP", "game_grad", 30),
+    ("electricity", 118, "Ten firms on a power grid, likewise", "dense interior point", "game_grad", 3),
+    (
+        "charging",
+        1000,
+        "1,000 cars charging, as a `VI` with no Jacobian",
+        "price adjustment",
+        "polyhedron",
+        3,
+    ),
+    ("charging", 1000, "The same as an `AggregativeGame` of costs", "price adjustment", "aggregative", 3),
 )
 ACCEPTED = 1e-5  # the largest error, by a model's own judge, that counts as solved
 
@@ -71,11 +80,16 @@ def friction() -> None:
     files = sorted(str(path) for path in (SHARED / "data" / "contact").iterdir() if path.suffix != ".txt")
     sources = files + list(contact.GENERATED)
     times = {solver: contact_times(solver, sources, 1e-8, 2) for solver in ("pyqvi", *SICONOS)}
-    times["the best of Siconos on each"] = list(map(min, *(times[solver] for solver in SICONOS)))
+    times["The best of the three on each"] = list(map(min, *(times[solver] for solver in SICONOS)))
 
     def summary(name: str) -> list[object]:
         ratios = [a / b for a, b in zip(times[name], times["pyqvi"], strict=True) if max(a, b) < inf]
-        return [name, sum(t < inf for t in times[name]), geometric_mean(ratios), min(ratios)]
+        return [
+            SICONOS.get(name, name),
+            sum(t < inf for t in times[name]),
+            geometric_mean(ratios),
+            min(ratios),
+        ]
 
     print_table(["Solver", f"Solved, of {len(sources)}", "Time, of pyqvi's", "Least"], map(summary, times))
     print(
@@ -88,12 +102,12 @@ def friction() -> None:
     print_table(["To 1e-4", "Contacts", "pyqvi, s", "NSGS, s"], zip(LARGE, counts, *loose, strict=True))
 
 
-def statement_rows(models: tuple[tuple[str, int], ...], seeds: int) -> Iterator[list[object]]:
+def statement_rows(seeds: int) -> Iterator[list[object]]:
     import large_qvi
 
     for name in "baseline", "constraints":  # so that imports are not timed
         large_qvi.attempt(large_qvi.moving_rhs(40), name)
-    for name, size in models:
+    for name, size, title, method in QVIS:
         times: dict[str, list[float]] = {}
         for seed in range(seeds):
             model = large_qvi.MODELS[name](size, seed)
@@ -101,14 +115,13 @@ def statement_rows(models: tuple[tuple[str, int], ...], seeds: int) -> Iterator[
                 seconds, error, _ = large_qvi.run(model, statement)
                 times.setdefault(statement, []).append(seconds if error <= ACCEPTED else inf)
         baseline = median(times.pop("baseline"))
-        ratios = sorted((median(seconds) / baseline, statement) for statement, seconds in times.items())
-        cells = (f"{ratio:.2f}, `{statement}`" for ratio, statement in (ratios[0], ratios[-1]))
-        yield [f"`{name}({size})`", model.unknowns, baseline, *cells]
+        ratios = [median(seconds) / baseline for seconds in times.values()]
+        yield [title, f"{model.unknowns:,}", method, baseline, min(ratios), max(ratios)]
 
 
 def qvis() -> None:
-    header = ["Model", "Unknowns", "Baseline, s", "Fastest statement", "Slowest statement"]
-    print_table(header, statement_rows(QVIS, seeds=3))
+    header = ["Model", "Unknowns", "Baseline", "Its time, s", "Fastest statement", "Slowest"]
+    print_table(header, statement_rows(seeds=3))
 
 
 def charging(cars: int, seed: int = 0, hours: int = 24, has_gradient: bool = False) -> Any:
@@ -137,7 +150,7 @@ def game_rows() -> Iterator[list[object]]:
     import large_qvi
 
     large_qvi.attempt(large_qvi.moving_rhs(40), "constraints")  # so that imports are not timed
-    for name, size, statement, seeds in GAMES:
+    for name, size, title, method, statement, seeds in GAMES:
         times: dict[str, list[float]] = {"baseline": [], statement: []}
         for seed in range(seeds):
             model = large_qvi.MODELS[name](size, seed)
@@ -147,7 +160,7 @@ def game_rows() -> Iterator[list[object]]:
                 seconds.append(spent if error <= ACCEPTED else inf)
         baseline, own = map(median, times.values())
         solved = f"{seeds - times[statement].count(inf)} of {seeds}"
-        yield [f"`{name}({size})`", statement, solved, baseline, own / baseline]
+        yield [title, solved, method, baseline, own / baseline]
 
 
 def growth_row(cars: int) -> list[object]:
@@ -162,7 +175,7 @@ def growth_row(cars: int) -> list[object]:
 
 
 def games() -> None:
-    print_table(["Model", "Statement", "Solved", "Baseline, s", "Time, of the baseline's"], game_rows())
+    print_table(["Model", "Solved", "Baseline", "Its time, s", "pyqvi's, as a multiple"], game_rows())
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         print_table(["Players", "Unknowns", "Seconds", "MB"], pool.imap(growth_row, [1000, 3000, 10_000]))
 

@@ -2,7 +2,8 @@
 
 Each problem is tried from its published starts; from five random ones, whose components are scaled by
 10^U(-1, 1), shifted by U(0, 1) and clipped to the bounds; and from the same five with its rows and unknowns
-rescaled by factors from 1e-4 to 1e4. A run counts if the original problem's natural residual is at most 1e-6.
+rescaled by factors from 1e-4 to 1e4. A run counts if the natural residual is at most 1e-6. A peer may
+meet that in either set of units, since it is given its tolerance in the new ones; pyqvi must in the original.
 """
 
 import signal
@@ -118,9 +119,12 @@ def row(name, solver, groups):
     cells = []
     try:
         for group in groups:
-            solved = sum(
-                original.residual(units * solver(scaled)) <= 1e-6 for scaled, units, original in group
-            )
+            solved = 0
+            for scaled, units, original in group:
+                y = solver(scaled)
+                solved += original.residual(units * y) <= 1e-6 or (
+                    name in PEERS and scaled.residual(y) <= 1e-6
+                )
             cells.append(f"{solved} ({solved / len(group):.0%})")
     except ImportError:
         cells = ["not installed"] * len(groups)

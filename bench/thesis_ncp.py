@@ -108,10 +108,10 @@ def auto():
     rows, failures = [], []
     for table, title, cases in settings():
         comparison = compare("auto", cases, solved=is_solved)
-        rows.append([title, comparison.robustness["auto"], float(np.mean(comparison.costs <= 200)), 0.97])
+        rows.append([title, comparison.robustness["auto"], float(np.mean(comparison.costs <= 200))])
         failures += [f"{run} (Table {table})" for run in comparison.failures("auto")]
     print('Robustness R of "auto":\n')
-    print_table(["", "with its own budgets", "within 200 iterations of all rungs", "target"], rows)
+    print_table(["", "with its own budgets", "within 200 iterations of all rungs"], rows)
     print(f"Not solved: {'; '.join(failures) or 'none'}.\n")
 
 

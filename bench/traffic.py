@@ -5,6 +5,7 @@ Usage: python bench/traffic.py [FOLDER], where FOLDER holds the TNTP files (../s
 
 import os
 import sys
+import tempfile
 import time
 from functools import partial
 from importlib.metadata import version
@@ -112,14 +113,36 @@ def peer_rows(problem):
         f"{relative_gap(problem, flows):.1e}",
         theirs,
         "",
-        "",
     )
-    for tol, target in (1e-6, 10), (1e-10, 1):
+    for tol in 1e-6, 1e-10:
         gap, seconds = relative_gap(problem, ours(problem, tol).x), best_time(partial(ours, problem, tol))
-        yield "pyqvi", f"{tol:.0e}", f"{gap:.1e}", seconds, theirs / seconds, target
+        yield "pyqvi", f"{tol:.0e}", f"{gap:.1e}", seconds, theirs / seconds
+
+
+def reading_row(side=20, zones=317):
+    """Write, read and solve a square grid of roads with trips between all its zones."""
+    random = np.random.default_rng(0)
+    nodes = random.permutation(side**2).reshape(side, side) + 1
+    ends = np.vstack([np.c_[grid[:-1].ravel(), grid[1:].ravel()] for grid in (nodes, nodes.T)])
+    with tempfile.TemporaryDirectory() as name:
+        folder, numbers = Path(name), range(1, zones + 1)
+        with open(folder / "grid_net.tntp", "w") as file:
+            for tail, head in np.r_[ends, ends[:, ::-1]]:
+                print(tail, head, random.integers(2000, 6000), 1, random.uniform(1, 3), "0.15 4 ;", file=file)
+        with open(folder / "grid_trips.tntp", "w") as file:
+            for origin in numbers:
+                entries = (
+                    f"{k} : {random.uniform(0.1, 5):.2f};" + "\n" * (k % 5 == 0)
+                    for k in numbers
+                    if k != origin
+                )
+                print(f"Origin {origin}\n", *entries, file=file)
+        problem, reading = read(folder, "grid"), best_time(partial(read, folder, "grid"))
+    return problem.size, len(problem.pairs), reading, best_time(partial(pyqvi.solve, problem))
 
 
 def main():
+    print_table(["links", "pairs", "reading, s", "solving, s"], [reading_row()])
     default = Path(__file__).resolve().parents[2] / "shared" / "data" / "tntp"
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else default
     if not folder.is_dir():
@@ -128,7 +151,7 @@ def main():
     header = ["network", "links", "pairs", "iterations", "gap", "relative error of the objective", "seconds"]
     print_table(header, network_rows(folder))
     if find_spec("aequilibrae"):
-        header = ["Winnipeg", "gap asked", "gap reached", "seconds", "times as fast", "target"]
+        header = ["Winnipeg", "gap asked", "gap reached", "seconds", "times as fast"]
         print_table(header, peer_rows(read(folder, "Winnipeg")))
     else:
         print("Skipped the comparison: AequilibraE is not installed.\n")

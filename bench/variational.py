@@ -55,7 +55,7 @@ def loop_row(cls, n=10):
     result = compiled()
     assert result.success and np.allclose(result.x, plain(), rtol=0, atol=1e-12)
     ours, theirs = best_time(compiled), best_time(plain)
-    return cls.name, result.nit, 1e3 * ours, 1e3 * theirs, theirs / ours, 10
+    return cls.name, result.nit, 1e3 * ours, 1e3 * theirs, theirs / ours
 
 
 def obstacle_row(m=317):
@@ -71,7 +71,7 @@ def obstacle_row(m=317):
     seconds, x = time.perf_counter() - start, result.x
     residual = np.abs(np.clip(A @ x - 10, x - ceiling(x), x)).max()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return m * m, result.method, f"{residual:.0e}", seconds, round(peak), 1024
+    return m * m, result.method, f"{residual:.0e}", seconds, round(peak)
 
 
 def published_rows():
@@ -90,11 +90,9 @@ def published_rows():
 
 if __name__ == "__main__":
     print_table(
-        ["method, n = 10", "iterations", "pyqvi ms", "NumPy ms", "ratio", "target"],
+        ["method, n = 10", "iterations", "pyqvi ms", "NumPy ms", "ratio"],
         map(loop_row, (methods.Projection, methods.Extragradient)),
     )
-    print_table(
-        ["obstacle, unknowns", "finished by", "residual", "s", "peak MB", "target MB"], [obstacle_row()]
-    )
+    print_table(["obstacle, unknowns", "finished by", "residual", "s", "peak MB"], [obstacle_row()])
     print_table(["starts", "count", "solved", "mean ms"], published_rows())
     print(hardware())

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 /* A KERNEL is compiled twice where the loader can pick by CPU, and once elsewhere. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12 && !defined(PYQVI_NO_AVX2)
 #define KERNEL static __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
 #define KERNEL static

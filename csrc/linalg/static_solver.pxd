@@ -6,6 +6,7 @@ from pyqvi._core.sparse.analysis cimport Analysis
 
 
 cdef class SharedAnalysis:
+    cdef bint is_handed_on
     cdef Analysis analysis
     cdef readonly long long analyses
 

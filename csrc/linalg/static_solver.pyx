@@ -7,6 +7,7 @@ anew with pivoting.
 """
 
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
@@ -34,11 +35,26 @@ cdef double SMALL_BLOCK = 1.0 / 8  # of the rows of J; so few are not worth a lo
 cdef class SharedAnalysis:
     """Keeps the analysis of a Jacobian for all the solvers of one problem, while its pattern stays."""
 
+    def hand_on(self):
+        """Let the next matrix have the analysis if it has the same pattern. The solvers so far are done."""
+        self.is_handed_on = self.analysis is not None
+
     cdef Analysis of(self, Matrix J, Clock clock):
+        if self.is_handed_on and self.analysis.fits(self.analysis.A) and have_one_pattern(J, self.analysis.A):
+            self.analysis.A, self.analysis.pattern = J, J.pattern
+        self.is_handed_on = False
         if self.analysis is None or not self.analysis.fits(J):
             self.analysis = None
             self.analysis, self.analyses = Analysis(J, clock), self.analyses + 1
         return self.analysis
+
+
+cdef bint have_one_pattern(Matrix A, Matrix B) noexcept:
+    return (
+        A.storage == SPARSE and A.rows == B.rows and A.entries == B.entries
+        and memcmp(A.indptr, B.indptr, (A.rows + 1) * sizeof(int)) == 0
+        and memcmp(A.indices, B.indices, A.entries * sizeof(int)) == 0
+    )
 
 
 cdef class StaticSolver(LinearSolver):

@@ -4,6 +4,7 @@ from pyqvi._core.linalg.direct import LinearSolver
 from pyqvi._support.aliases import Vector
 
 class SharedAnalysis:
+    def hand_on(self) -> None: ...
     analyses: int
 
 class StaticSolver(LinearSolver):

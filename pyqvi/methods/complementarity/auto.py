@@ -172,5 +172,6 @@ class RememberingAuto(BoxAuto):
             return
         system = BoxSystem(run.operator, *run.problem._bounds(len(run.x0)), run.algebra, self.first)
         self.first = self.first or system
+        system.shared_analysis().hand_on()
         solve_box(L(run, system, run.x0), _NEWTON_ALONE if self.needs_newton else None)
         self.needs_newton = run.method == "active-set" and run.operator.J.kind == "sparse"
