@@ -77,3 +77,12 @@ def test_a_small_lcp_gets_the_answer_of_the_general_path(n):
             np.r_[general.x, general.fun, general.history],
             atol=1e-13,
         )
+
+
+def test_a_nonlinear_problem_starts_from_its_linearisation_on_the_coarser_grid():
+    A, seen = sp.kronsum(line(140), line(140), format="csr") * 141**2, []
+    F = lambda u: seen.append(u.copy()) or A @ u - 4 * np.exp(u)  # noqa: E731
+    problem = pyqvi.MCP(F, 0, 0.2, jac=lambda u: A - sp.diags_array(4 * np.exp(u)))
+    u = pyqvi.solve(problem, np.full(140**2, 0.1)).x
+    assert abs(next(point for point in seen if np.ptp(point)) - u).max() < 0.005
+    assert_allclose(np.maximum(F(u), u - 0.2), 0, atol=1e-8)

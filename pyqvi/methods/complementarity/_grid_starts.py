@@ -48,8 +48,8 @@ def start_on_grid(run: Run, system: BoxSystem, solve: Callable[[Run], None]) -> 
     if M.entries <= 3 * n and first > run.tol:
         tries = (projected_elimination(system, from_the_end) for from_the_end in (True, False))
         start = next((x for x in tries if x is not None and residual(x) < _EXACT * first), None)
-    elif n >= _LEAST_SIDE**2 and first > run.tol and np.array_equal(origin, clipped(np.zeros(n), *bounds)):
-        start = _from_coarser_grid(run, system, solve)
+    elif first > run.tol and _is_large_and_cold(system, origin):
+        start = _from_coarser_grid(run, system, np.zeros(n), solve)
     if start is None:
         return run.x0
     steps = ((x, size) for x, size in [(origin, first), (start, residual(start))])
@@ -58,7 +58,25 @@ def start_on_grid(run: Run, system: BoxSystem, solve: Callable[[Run], None]) -> 
     return start
 
 
-def _from_coarser_grid(run: Run, system: BoxSystem, solve: Callable[[Run], None]) -> Vector | None:
+def linearized_start(run: Run, system: BoxSystem, x: Vector, solve: Callable[[Run], None]) -> Vector:
+    """Return the same for a nonlinear F whose Jacobian is at x, or x if that is no cold start."""
+    if not (system.operator.J.kind == "sparse" and _is_large_and_cold(system, x) and system.is_bounded):
+        return x
+    start = _from_coarser_grid(run, system, x, solve)
+    return x if start is None or max_norm(system.operator(start)) == np.inf else start
+
+
+def _is_large_and_cold(system: BoxSystem, x: Vector) -> bool:
+    """A start is cold if it is one number, clipped to the bounds."""
+    if system.n < _LEAST_SIDE**2:
+        return False
+    lower, upper = system.bounds
+    inside = x[(lower < x) & (x < upper)]
+    return np.array_equal(x, np.clip(inside[0] if len(inside) else 0.0, lower, upper))
+
+
+def _from_coarser_grid(run: Run, system: BoxSystem, x: Vector, solve: Callable[[Run], None]) -> Vector | None:
+    """The problem is linearised at x."""
     from scipy.sparse import kron
 
     M, (lower, upper) = system.operator.J.export(), system.bounds
@@ -67,7 +85,7 @@ def _from_coarser_grid(run: Run, system: BoxSystem, solve: Callable[[Run], None]
     nodes = [np.unique(np.linspace(0, side - 1, side // _SPACING + 1).round().astype(int)) for side in shape]
     P = kron(*map(_interpolation, nodes), format="csr")
     kept = np.ravel_multi_index(np.ix_(*nodes), shape).ravel()
-    q = system.operator(np.zeros(system.n)) @ P
+    q = (system.operator(x) - M @ x) @ P
     coarse = P.T.tocsr() @ (M @ P)
     if max(max_norm(q), max_norm(coarse.data)) == np.inf:
         return None

@@ -22,12 +22,18 @@ from pyqvi._support.aliases import Vector
 from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import Rung, always, climb
 from pyqvi.methods.complementarity._box_system import box_system
-from pyqvi.methods.complementarity._grid_starts import LARGE, start_on_grid
+from pyqvi.methods.complementarity._grid_starts import LARGE, linearized_start, start_on_grid
 from pyqvi.methods.complementarity._ladder import Ladder as L
 from pyqvi.methods.complementarity._ladder import unscaled
 from pyqvi.methods.complementarity._restatement import restated_box
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.result import Status
+
+
+def _coarser_grid(ladder: L, budget: int) -> None:
+    """This uses the Jacobian that the rung before it has looked at."""
+    ladder.handed_on = linearized_start(ladder.run, ladder.system, ladder.handed_on, BoxAuto()._climb)
+
 
 # fmt: off
 LINEAR = (
@@ -39,6 +45,7 @@ LINEAR = (
 NONLINEAR = (
     Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
     Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
+    Rung(_coarser_grid,              L.has_costly_steps),                 # finds a free boundary cheaply
     Rung(L.broyden_marquardt,        L.is_small_by_differences, 200),     # may need one Jacobian only
     Rung(L.active_set_newton,        always,                    100),     # solves only for the free unknowns
 )
