@@ -13,7 +13,7 @@ import numpy as np
 
 from pyqvi._all.solutions import Collection
 from pyqvi._support.aliases import Vector
-from pyqvi.result import Result, Status
+from pyqvi.result import Result
 
 _LOWER, _ZERO, _UPPER = range(3)
 _MOST_ENTRIES = 2**20 * 20**2  # in the matrices of all faces: those of 20 unknowns with one bound each
@@ -66,14 +66,14 @@ class Faces:
             if not (result := found.verified(point, "face-enumeration")).success:
                 result = found.solve(point, maxiter=_POLISHING_STEPS)
             if not result.success or abs(result.x / self.unit - x).max() > _APART * max(abs(x).max(), 1):
-                missed += result.status is Status.ALMOST_SOLVED
+                missed += 1
                 continue
             results[key] = self._fits(x), result
             found.add(result)
         if self.wide:
             found.results, found.continuum = self._representatives(list(results.values())), True
         if missed:
-            return f"Rounding keeps {missed} more above tol: pass rtol."
+            return f"Rounding keeps {missed} more candidates above tol: pass rtol."
         if self.programs > _MOST_PROGRAMS:
             return "So many faces are singular that not all were examined, so there may be more."
         found.complete = not self.wide
