@@ -26,8 +26,8 @@ from pyqvi._support import matrices
 from pyqvi._support.aliases import Vector
 
 # All of these were found by trial. Lengths are relative to the sizes of the unknowns.
-_POLISHING_STEPS = 80
-_MODES, _INVERSE_ITERATIONS = 6, 4
+_POLISHING_STEPS = 80  # they converge only linearly to a multiple root
+_MODES, _INVERSE_ITERATIONS = 6, 4  # the modes are only directions for starts, so they may be rough
 _CONVERGED = 1e-7  # a Newton step
 _LAST_PENALTY, _HARDENING = 10, 3  # beside rows of size 1
 _HALVINGS = 8  # of a step to where F is undefined
@@ -46,7 +46,7 @@ class Gait(NamedTuple):
 
 BOLD = Gait(60, 2.0, 300, 0.3)  # may land anywhere
 CAUTIOUS = Gait(130, 0.05, 1, 0.02)  # stays on a branch, and does not overshoot along a soft mode
-LOCAL = Gait(15, 2.0, inf, inf)
+LOCAL = Gait(15, 2.0, inf, inf)  # from next to a solution, with no penalty
 
 
 class Newton:

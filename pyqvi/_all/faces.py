@@ -22,10 +22,11 @@ _BATCH = 2**20  # entries at a time
 # All of these are for the balanced problem, and were found by trial.
 _SINGULAR = 1e11  # an estimate of the condition
 _TIGHT = 1e-11  # relative to its terms, an inequality may be violated by so much
+_LEAST_TERMS = 1e-3  # relative to x; a row whose terms vanish still has the rounding of the others
 _CONSISTENT = 1e-9  # the same for singular equations
 _APART = 1e-6  # two answers of the linear programs
-_BALANCING_ROUNDS = 20
-_POLISHING_STEPS = 5
+_BALANCING_ROUNDS = 20  # the scales need be right only to a power of two
+_POLISHING_STEPS = 5  # for a candidate that rounding keeps above the tolerance
 
 
 def has_few_faces(lower: Vector, upper: Vector) -> bool:
@@ -45,7 +46,7 @@ class Faces:
     def __init__(self, M: Vector, q: Vector, lower: Vector, upper: Vector) -> None:
         rows, self.unit = _balancing(M, q)
         size = (
-            max(abs(rows * q).max(), 0)
+            abs(rows * q).max()
             or max(abs(b[abs(b) < inf]).max(initial=0) for b in (lower / self.unit, upper / self.unit))
             or 1
         )
@@ -60,7 +61,7 @@ class Faces:
         results: dict[bytes, Any] = {}
         missed = 0
         for x in self._candidates(found):
-            if (key := self._fits(x).tobytes()) in results:
+            if (key := (fits := self._fits(x)).tobytes()) in results:
                 continue
             point = np.select([x <= self.lower, x >= self.upper], self.bounds, x * self.unit)
             if not (result := found.verified(point, "face-enumeration")).success:
@@ -68,7 +69,7 @@ class Faces:
             if not result.success or abs(result.x / self.unit - x).max() > _APART * max(abs(x).max(), 1):
                 missed += 1
                 continue
-            results[key] = self._fits(x), result
+            results[key] = fits, result
             found.add(result)
         if self.wide:
             found.results, found.continuum = self._representatives(list(results.values())), True
@@ -110,11 +111,8 @@ class Faces:
     def _fits(self, x: Vector) -> Any:
         """Return, for each unknown and each state, whether x meets the conditions of that state."""
         F, size = x @ self.M.T + self.q, abs(x).max(axis=-1, keepdims=True)
-        near, flat = (
-            _TIGHT * np.maximum(abs(x), np.minimum(size, 1)),
-            _TIGHT * (abs(x) @ abs(self.M).T + abs(self.q)),
-        )
-        flat = flat + _TIGHT * 1e-3 * size
+        near = _TIGHT * np.maximum(abs(x), np.minimum(size, 1))
+        flat = _TIGHT * (abs(x) @ abs(self.M).T + abs(self.q) + _LEAST_TERMS * size)
         at_lower = (abs(x - self.lower) <= near) & ((-flat <= F) | self.is_fixed)
         between = (self.lower - near <= x) & (x <= self.upper + near) & (abs(F) <= flat) & ~self.is_fixed
         return np.stack(

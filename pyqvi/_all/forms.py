@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pyqvi._core.base.arrays import box_errors, max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._engine.run import Run
-from pyqvi._support.aliases import Bounds, MatrixLike, Vector
-from pyqvi.methods.complementarity._policy_iteration import rows_of_policy
+from pyqvi._support.aliases import Bounds, Vector
+from pyqvi.methods.complementarity._policy_iteration import minimum_of
 from pyqvi.methods.variational._reductions import NaturalMap
 from pyqvi.models._games.game import Game
 from pyqvi.models._games.normal_form import NormalForm
@@ -52,7 +50,7 @@ def form_of(problem: Problem, x: Vector) -> Form | None:
     if isinstance(problem, QVI):
         gap, bounds = NaturalMap(Run(problem, x, operator, 0), 1.0), problem.C._bounds(n)
         return Form(CallbackOperator(gap, gap.jacobian, (), n, n, bounds), bounds)
-    return _minimum(operator) if isinstance(operator, Stack) else None
+    return Form(minimum_of(operator), unbounded(n)) if isinstance(operator, Stack) else None
 
 
 def _conditions(system: KKTSystem, owner: Operator) -> Form:
@@ -63,17 +61,3 @@ def _conditions(system: KKTSystem, owner: Operator) -> Form:
         return system.point(x, multipliers) if is_known else system.start(x)
 
     return Form(system.operator(), (system.lower, system.upper), lifted)
-
-
-def _minimum(stack: Stack) -> Form:
-    n = stack.n
-
-    def jacobian(x: Vector) -> MatrixLike:
-        policy, blocks = stack(x).reshape(-1, n).argmin(axis=0), stack.jacobians(x)
-        if blocks is None:
-            raise ArithmeticError("a Jacobian is not finite")
-        return rows_of_policy(blocks, 1.0 * (policy == np.arange(len(blocks))[:, None]))
-
-    return Form(
-        CallbackOperator(lambda x: stack(x).reshape(-1, n).min(axis=0), jacobian, (), n, n), unbounded(n)
-    )

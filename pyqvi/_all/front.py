@@ -109,23 +109,20 @@ def _collect(found: Collection, x0: Vector, seed: int) -> str:
             return enumerate_equilibria(found, A, B, rows, columns)
         note = " The game is too large to enumerate."
     if isinstance(problem, LCP):
-        operator, bounds = problem._operator(len(x0)), problem._bounds(len(x0))
-        M = operator.J.export()
-        if (
-            len(x0) <= _MOST_DENSE
-            and _is_definite(M := matrices.dense(M))
-            and (only := found.solve(x0)).success
-        ):
-            found.results, found.complete = [only], True
+        first = found.solve(x0)
+        if first.success and len(x0) <= _MOST_DENSE and _is_definite(matrices.dense(problem.M)):
+            found.results, found.complete = [first], True
             return "It is the only one, since M is positive definite."
-        if len(x0) and has_few_faces(*bounds):
-            return Faces(matrices.dense(M), operator(np.zeros(len(x0))), *bounds).enumerate(found)
-        if found.solve(x0).status is Status.INFEASIBLE:
+        if len(x0) and has_few_faces(problem.lower, problem.upper):
+            return Faces(matrices.dense(problem.M), problem.q, problem.lower, problem.upper).enumerate(found)
+        if first.status is Status.INFEASIBLE:
             found.complete = True
             return "None exists: the problem is infeasible."
         note = " The problem is too large to enumerate."
+    else:
+        first = found.solve(problem._admissible(x0), problem)
     found.most = _MOST_SEARCHED if found.most == inf else found.most
-    return Search(found, problem, x0, seed).run() + note
+    return Search(found, problem, x0, seed).run(first) + note
 
 
 def _is_definite(M: MatrixLike) -> bool:

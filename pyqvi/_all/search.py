@@ -16,11 +16,11 @@ from pyqvi.result import Result
 _PATIENCE, _PATIENCE_PER_SOLUTION, _MOST_PATIENCE = 70, 25, 300  # starts in a row that bring nothing new
 _BUDGET = 100  # iterations of each solve but the first
 _HOPS = 48, 8  # from each solution, with few unknowns and with many; they show whether it is isolated
-_HOP_LENGTHS = 0.03, 0.1
+_HOP_LENGTHS = 0.03, 0.1  # long enough to land beyond FAR
 _MOST_JOINED = 24  # points of a continuum, after which the search for other solutions ends
 _BISECTIONS, _BETWEEN = 12, 0.8  # of a curved continuum, and the most that each may leave of the distance
 _FLATTENING = 1e-2  # of the residual between its points, by those bisections
-_DISTINCT_END = 1e-6
+_DISTINCT_END = 1e-6  # an end of a continuum that is nearer to a listed solution is that one
 _CONTINUUM = "There is a continuum of solutions, of which only a few are listed. There may be others too."
 
 
@@ -41,9 +41,9 @@ class Search:
             (0, self.n)
         )  # what is deflated: also the points that only seemed to be solutions
 
-    def run(self) -> str:
-        """Collect solutions, and return what is then known."""
-        self._consider(first := self.found.solve(self.x0, self.problem))
+    def run(self, first: Result) -> str:
+        """Collect solutions, given the result from the start, and return what is then known."""
+        self._consider(first)
         idle = probed = 0
         for number, (start, gait) in enumerate(self.starts):
             self.found.tick(f"{number} starts")

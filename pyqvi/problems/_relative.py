@@ -26,11 +26,11 @@ def probed_errors(
     errors_by: Callable[[Vector, Vector], Vector],
     goal: float,
     least: Vector | None,
-    most: Vector | float = inf,
+    most: Vector | None = None,
 ) -> Vector:
     """Return ``errors_by(terms, sizes)``, after as many probes within the domain as the goal takes."""
     sizes, terms = sizes_of(x, least), np.abs(F)
-    if most is not inf:
+    if most is not None:
         sizes = np.minimum(sizes, most)
     errors = errors_by(terms, sizes)
     for number in range(_PROBES):
@@ -49,7 +49,7 @@ def errors_on_box(
     box: Bounds,
     goal: float,
     least: Vector | None,
-    most: Vector | float = inf,
+    most: Vector | None = None,
 ) -> Vector:
     return probed_errors(
         function, x, F, box, lambda terms, sizes: relative_errors(x, F, terms, sizes, *box), goal, least, most

@@ -60,6 +60,12 @@ def count_values(function: Callable[[Vector], Any], name: str, x: Vector, bounds
     raise Undefined(f"{name} is undefined at x ({counter.error})")
 
 
+def inward(x: Vector, sizes: Vector, lower: Vector, upper: Vector, reach: float) -> Vector:
+    """Return moves to the side with more room, of which the share `reach` stays within the bounds."""
+    behind, ahead = (x - lower).clip(0), (upper - x).clip(0)
+    return np.minimum(sizes, np.maximum(behind, ahead) / reach) * np.where(behind > ahead, -1, 1)
+
+
 class GuessedJacobian:
     """Jacobians by differences, as sparse as a probe in a random direction allows. None is zero.
 
@@ -151,17 +157,15 @@ class AccurateDifferences:
 
     def _coloured(self, function: Operator, x: Vector) -> MatrixLike:
         """Differentiate along each colour and a random direction. Return None if the pattern misses that."""
-        behind, ahead = (x - self.bounds[0]).clip(0), (self.bounds[1] - x).clip(0)
-        # Each variable moves to the side with more room, and stays inside for a parameter up to _REACH.
-        unit = np.minimum(np.maximum(abs(x), 1), np.maximum(behind, ahead) / (2 * _REACH))
-        unit[behind > ahead] *= -1
+        unit = inward(x, np.maximum(abs(x), 1), *self.bounds, 2 * _REACH)
+        room = np.minimum(x - self.bounds[0], self.bounds[1] - x).clip(0)
         probe, count = unit * np.random.default_rng(0).uniform(0.5, 1, len(x)), self.colours.max() + 2
 
         def along(t: Vector) -> Vector:
             return function(x + unit * t[self.colours] + probe * t[-1])
 
         compressed = CallbackOperator(along, None, (), count, function.m)
-        back = -_REACH if (np.minimum(behind, ahead) >= _REACH * abs(unit)).all() else 0.0
+        back = -_REACH if (room >= _REACH * abs(unit)).all() else 0.0
         slopes = accurate_jacobian(
             compressed, np.zeros(count), (np.full(count, back), np.full(count, _REACH))
         )

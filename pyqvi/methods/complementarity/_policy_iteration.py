@@ -34,8 +34,7 @@ def policy_steps(run: Run, x: Vector) -> Iterates:
     """Yield the iterates for as long as they are monotone or find smaller gaps."""
     stack, n = run.operator, len(x)
     assert isinstance(stack, Stack)
-    minimum = CallbackOperator(lambda x: stack(x).reshape(-1, n).min(axis=0), None, (), n, n)
-    linear = NewtonSystem(system_for(run, minimum, *unbounded(n)), run.progress)
+    linear = NewtonSystem(system_for(run, minimum_of(stack), *unbounded(n)), run.progress)
     least, idle, direction, rows = inf, 0, 0, np.arange(n)
     while idle < _PATIENCE:
         values = stack(x).reshape(-1, n)
@@ -51,7 +50,7 @@ def policy_steps(run: Run, x: Vector) -> Iterates:
         gaps = distances[policy, rows]
         if max_norm(gaps) == inf:
             break
-        J = rows_of_policy(blocks, np.where(policy == np.arange(len(blocks))[:, None], weights, 0))
+        J = _rows_of_policy(blocks, np.where(policy == np.arange(len(blocks))[:, None], weights, 0))
         step = linear(Matrix(J), np.zeros(n), np.ones(n), -gaps, _LINEAR_RTOL)
         if step is None:
             break
@@ -59,6 +58,19 @@ def policy_steps(run: Run, x: Vector) -> Iterates:
         idle = 0 if size < _LEAST_GAIN * least or direction == before != 0 else idle + 1
         least = min(least, size)
     return Outcome.STALLED, "policy iteration does not settle"
+
+
+def minimum_of(stack: Stack) -> CallbackOperator:
+    """Return the least of the functions in each row, with the Jacobian of those that are least."""
+    n = stack.n
+
+    def jacobian(x: Vector) -> MatrixLike:
+        policy, blocks = stack(x).reshape(-1, n).argmin(axis=0), stack.jacobians(x)
+        if blocks is None:
+            raise ArithmeticError("a Jacobian is not finite")
+        return _rows_of_policy(blocks, 1.0 * (policy == np.arange(len(blocks))[:, None]))
+
+    return CallbackOperator(lambda x: stack(x).reshape(-1, n).min(axis=0), jacobian, (), n, n)
 
 
 def _largest_entries(J: MatrixLike) -> Vector:
@@ -69,7 +81,7 @@ def _largest_entries(J: MatrixLike) -> Vector:
     return largest
 
 
-def rows_of_policy(blocks: list[MatrixLike], weights: Vector) -> MatrixLike:
+def _rows_of_policy(blocks: list[MatrixLike], weights: Vector) -> MatrixLike:
     """Return the sum of the Jacobians, with each row times its weight."""
 
     def weighted(J: MatrixLike, own: Vector) -> MatrixLike:

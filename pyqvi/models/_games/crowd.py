@@ -10,6 +10,7 @@ from pyqvi._core.functions.fourth_order import accurate_jacobian, step_floor
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support import matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi.sets._derivatives import inward
 from pyqvi.sets._rows import Undefined
 
 # All of these were found by trial. Steps are relative to the sizes of the unknowns.
@@ -57,7 +58,7 @@ class Crowd(CallbackOperator):
     def _gradients(self, x: Vector, s: Vector) -> Vector:
         if self.grad is not None:
             return self.grad(x.copy(), s.copy()).reshape(x.shape)
-        k, unit = self.width, _inward(x, self._sizes(x), self.lower, self.upper, 2 * _REACH)
+        k, unit = self.width, inward(x, self._sizes(x), self.lower, self.upper, 2 * _REACH)
         costs = CallbackOperator(lambda t: self.cost(x + (move := unit * t), s + move), None, (), k, len(x))
         is_inside = (np.minimum(x - self.lower, self.upper - x) >= _REACH * abs(unit)).all(axis=0)
         slopes = accurate_jacobian(
@@ -76,18 +77,12 @@ class Crowd(CallbackOperator):
 
         (x, s), size = self._split(z), self.players * self.width
         step, value = _STEP if self.grad else _NOISY_STEP, self._gradients(x, s)
-        by_x = step * _inward(x, self._sizes(x), self.lower, self.upper, 2 * step)
-        by_s = step * _inward(s, np.maximum(abs(s), self._sizes(x)), self.least, self.most, 2 * step)
+        by_x = step * inward(x, self._sizes(x), self.lower, self.upper, 2 * step)
+        by_s = step * inward(s, np.maximum(abs(s), self._sizes(x)), self.least, self.most, 2 * step)
         own, rows, columns = _blocks(lambda move: self._gradients(x + move, s) - value, by_x)
         common, more_rows, sums = _blocks(lambda move: self._gradients(x, s + move) - value, by_s)
         places = np.append(rows, more_rows), np.append(rows - rows % self.width + columns, size + sums)
         return matrices.compact(csr_array((np.append(own, common), places), (self.n, self.n)))
-
-
-def _inward(x: Vector, sizes: Vector, lower: Vector, upper: Vector, reach: float) -> Vector:
-    """Return moves to the side with more room, of which the share `reach` stays within the bounds."""
-    behind, ahead = (x - lower).clip(0), (upper - x).clip(0)
-    return np.minimum(sizes, np.maximum(behind, ahead) / reach) * np.where(behind > ahead, -1, 1)
 
 
 def _blocks(change: Callable[[Vector], Vector], steps: Vector) -> tuple[Vector, Any, Any]:

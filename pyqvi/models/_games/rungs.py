@@ -19,7 +19,7 @@ from pyqvi.result import Status
 from pyqvi.sets._rows import Undefined
 
 _ACTIVE = 1e-6  # a constraint with less slack at the start gets an estimate of its multiplier
-_FINISHING_STEPS = 8
+_FINISHING_STEPS = 8  # Newton's method needs no more from a point that is near enough
 _LARGE = 30  # variables; from here second derivatives cost more than the steps that do without them
 
 
