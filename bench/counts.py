@@ -3,8 +3,9 @@
     python bench/counts.py record FILE      before the change
     python bench/counts.py compare FILE     after it
 
-The solves are those of the published problems from their starts, the workloads of compare.py, and a sample of
-planted LCPs. Solves repeat exactly on one machine, so a change that only moves code alters no line.
+The solves are those of the published problems from their starts, the workloads of compare.py, a sample of
+planted LCPs, and the programs of Maros and Mészáros where ../shared has them. Solves repeat exactly on one
+machine, so a change that only moves code alters no line.
 """
 
 import argparse
@@ -23,14 +24,17 @@ from timing import best_time, print_table
 
 # isort: split
 import robustness
+import sparse
 import workloads
-from compare import ROWS, pyqvi_solver
+from compare import REAL_MODELS, ROWS, pyqvi_solver
+from practice import SHARED
 
 import pyqvi
 from pyqvi import testproblems
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from planted import planted
+from programs import as_lcp
 
 PLANTED = 2000
 TIMED_FOR = {"workloads": 1.0}  # seconds of repeats for one solve; the other groups are many, and get three
@@ -60,13 +64,19 @@ def solves() -> Iterator[tuple[str, str, Callable[[], pyqvi.Result]]]:
             partial(pyqvi.solve, pyqvi.LCP(p.M, p.q, lower=p.lower, upper=p.upper)),
         )
     for row in ROWS:
-        yield "workloads", row.name, pyqvi_solver(getattr(workloads, row.function)(*row.arguments))
+        if row not in REAL_MODELS:
+            yield "workloads", row.name, pyqvi_solver(getattr(workloads, row.function)(*row.arguments))
+    for path in sorted((SHARED / "data" / "maros-meszaros").glob("*.mat")):
+        problem = as_lcp(sparse.conditions(sparse.read(path)))
+        yield "programs", path.stem, partial(pyqvi.solve, problem, time_limit=sparse.LIMIT)
 
 
-def measure() -> dict[str, dict[str, tuple[str, float]]]:
+def measure(groups: list[str] | None) -> dict[str, dict[str, tuple[str, float]]]:
     """Return the outcome in words and the seconds, by group and name."""
     found: dict[str, dict[str, tuple[str, float]]] = defaultdict(dict)
     for group, name, call in solves():
+        if groups and group not in groups:
+            continue
         start = time.perf_counter()
         r = call()
         seconds = time.perf_counter() - start
@@ -79,14 +89,17 @@ def measure() -> dict[str, dict[str, tuple[str, float]]]:
 
 
 def compare(before: dict, after: dict, verbose: bool) -> Iterator[list[object]]:
-    for group, old in before.items():
-        new = after[group]
+    for group, new in after.items():
+        old = before[group]
         changed = [name for name in old if old[name][0] != new[name][0]]
         for name in changed if verbose else []:
             print(f"{group}, {name}: {old[name][0]} -> {new[name][0]}", file=sys.stderr)
-        solved = [sum(outcome.startswith("SOLVED") for outcome, _ in side.values()) for side in (old, new)]
+        then, now = ({name for name in side if side[name][0].startswith("SOLVED")} for side in (old, new))
+        for name in sorted(then - now):
+            print(f"Lost {group}, {name}: {new[name][0]}", file=sys.stderr)
         ratios = [new[name][1] / old[name][1] for name in old]
-        yield [group, len(old), len(changed), *solved, geometric_mean(ratios), max(ratios)]
+        counts = map(len, (old, changed, then, now, then - now))
+        yield [group, *counts, geometric_mean(ratios), max(ratios)]
 
 
 def main() -> None:
@@ -94,13 +107,15 @@ def main() -> None:
     parser.add_argument("action", choices=["record", "compare"])
     parser.add_argument("file", type=Path)
     parser.add_argument("--verbose", action="store_true", help="name each solve that has changed")
+    parser.add_argument("--groups", nargs="+", help="run only these, such as programs")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     if options.action == "record":
-        options.file.write_text(json.dumps(measure(), indent=0))
+        options.file.write_text(json.dumps(measure(options.groups), indent=0))
         return
-    header = ["Group", "Solves", "Changed", "Solved before", "Solved now", "Time, mean ratio", "Worst ratio"]
-    print_table(header, compare(json.loads(options.file.read_text()), measure(), options.verbose))
+    header = ["Group", "Solves", "Changed", "Solved before", "Solved now", "Lost", "Time, mean ratio", "Worst"]
+    before = json.loads(options.file.read_text())
+    print_table(header, compare(before, measure(options.groups), options.verbose))
 
 
 if __name__ == "__main__":
