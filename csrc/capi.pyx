@@ -8,10 +8,11 @@ from libc.stddef cimport ptrdiff_t
 
 from pyqvi._core.variational cimport closed_forms as projections
 from pyqvi._core.base cimport vectors
-from pyqvi._core.lcp.batch cimport DenseLCP
+from pyqvi._core.lcp.batch cimport Data, DenseLCP
 from pyqvi._core.linalg.krylov cimport GMRES, LinearMap
 from pyqvi._core.box.reformulation cimport BoxForm
-from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, UNDEFINED, Clock, Outcome
+from pyqvi._core.base.stepper cimport INFEASIBLE, UNDEFINED, Clock, Outcome
+from pyqvi._core.verdict.decision cimport DOUBTFUL, ROUNDED, Verdict
 
 
 cdef extern from "box/reformulation.h" nogil:
@@ -25,6 +26,7 @@ cdef enum:  # the values of pyqvi.Status
     IS_STALLED = 3
     IS_INFEASIBLE = 4
     IS_UNDEFINED = 6
+    IS_ALMOST_SOLVED = 8
 
 
 cdef class LCPWorkspace(DenseLCP):
@@ -66,16 +68,16 @@ cdef api int lcp_solve(
     if not 0 <= tol < INFINITY:
         with gil:
             raise ValueError(f"tol must lie in [0, inf), but is {tol}")
-    cdef double found
     lower = (<LCPWorkspace>workspace).zeros if lower == NULL else lower
     upper = (<LCPWorkspace>workspace).infinities if upper == NULL else upper
     check_bounds((<LCPWorkspace>workspace).n, lower, upper)
-    cdef Outcome outcome = (<LCPWorkspace>workspace).solve_from(M, q, lower, upper, tol, x, &found)
+    cdef Outcome outcome = (<LCPWorkspace>workspace).solve_from(Data(M, q, lower, upper), tol, x)
+    cdef Verdict verdict = (<LCPWorkspace>workspace).verdict
     if residual != NULL:
-        residual[0] = found
-    if outcome == CONVERGED:
-        return IS_SOLVED
-    return IS_INFEASIBLE if outcome == INFEASIBLE else IS_UNDEFINED if outcome == UNDEFINED else IS_STALLED
+        residual[0] = (<LCPWorkspace>workspace).residual
+    if outcome == INFEASIBLE or outcome == UNDEFINED:
+        return IS_INFEASIBLE if outcome == INFEASIBLE else IS_UNDEFINED
+    return IS_SOLVED if verdict <= DOUBTFUL else IS_ALMOST_SOLVED if verdict == ROUNDED else IS_STALLED
 
 
 cdef int check_bounds(Py_ssize_t n, const double* lower, const double* upper) except -1 nogil:

@@ -101,10 +101,15 @@ class Solver:
                 _set_bounds(problem, lower, upper)
             if args is not None:
                 _set_args(problem, args if isinstance(args, tuple) else (args,))
-            result = self._pivoted(problem, last) if x0 is None else None
-            if result is None:
-                result = solve(problem, last if x0 is None else x0, method=self._method, **self._options)
-            self.problem, self._last = problem, result.x.copy() if result.success else last
+            self.problem, self._last = problem, last
+            try:
+                result = self._pivoted(problem, last) if x0 is None else None
+                if result is None:
+                    result = solve(problem, last if x0 is None else x0, method=self._method, **self._options)
+            except BaseException:
+                self._method = copy(self._method)  # which drops a workspace that was left half done
+                raise
+            self._last = result.x.copy() if result.success else last
             return result
         finally:
             self._lock.release()

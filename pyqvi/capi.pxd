@@ -10,6 +10,7 @@ cdef enum:  # the values of pyqvi.Status
     STALLED = 3
     INFEASIBLE = 4
     EVALUATION_ERROR = 6
+    ALMOST_SOLVED = 8
 
 
 cdef void* lcp_new(ptrdiff_t n) except NULL nogil

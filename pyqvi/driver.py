@@ -12,8 +12,9 @@ from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.stepper import Clock, OutOfTime
 from pyqvi._core.functions.python_function import WrongLength
 from pyqvi._core.lcp.small import solve_small
-from pyqvi._engine.messages import Log
-from pyqvi._engine.run import UNLIMITED, WITHIN_TOL, Run
+from pyqvi._core.verdict.decision import DEFAULT_TOL, Standard
+from pyqvi._engine.messages import WITHIN_TOL, Log
+from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._engine.user_algebra import UserAlgebra
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_callable, check_count, check_number, check_positive
@@ -24,7 +25,6 @@ from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import LCP, Equations
 from pyqvi.result import Result, State, Status
 
-DEFAULT_TOL = 1e-8
 _SOLVED = Status.SOLVED  # looking it up would show in the time of a tiny solve
 _NOT_SQUARE = (
     "The system must be square, with one equation for each unknown; for any other, use "
@@ -132,30 +132,35 @@ def solve(
         if shape is not None and callback is not None:
             callback = _reshaping(callback, shape)
     start = problem._start(x0)
+    if rtol is not None:
+        check_number("rtol", rtol, 0, 1, "[)")
+    algebra = None
+    if linear_solver is not None or preconditioner is not None:
+        algebra = UserAlgebra(linear_solver, preconditioner)
+        if not chosen._takes_algebra():
+            raise ValueError(
+                f"method {chosen.name!r} takes no {algebra.name} on this {type(problem).__name__}; "
+                '"auto" takes one on complementarity problems and inequalities, as do most Newton methods'
+            )
     operator = problem._operator(len(start))
+    if x_scale is not None:
+        operator.typical = _checked_scale(x_scale, len(start))
     run = Run(
-        problem,
+        problem._for_one_solve(),
         start,
         operator,
         tol,
         chosen._default_maxiter(len(start)) if maxiter is None else min(int(maxiter), UNLIMITED),
         inf if time_limit is None else time_limit,
         _logged(callback, Log(problem, operator, chosen.name)) if verbose else callback,
+        Standard(tol, rtol or 0, chosen._is_strict()),
+        chosen.name,
+        chosen._restates,
+        operator.typical,
+        algebra,
     )
     if type(time_limit) is SwitchedLimit:
         run.progress.obey(time_limit.switch)
-    if rtol is not None:
-        check_number("rtol", rtol, 0, 1, "[)")
-        run.rtol = float(rtol)
-    if x_scale is not None:
-        run.x_scale = operator.typical = _checked_scale(x_scale, len(start))
-    if linear_solver is not None or preconditioner is not None:
-        run.algebra = UserAlgebra(linear_solver, preconditioner)
-        if not chosen._takes_algebra():
-            raise ValueError(
-                f"method {chosen.name!r} takes no {run.algebra.name} on this {type(problem).__name__}; "
-                '"auto" takes one on complementarity problems and inequalities, as do most Newton methods'
-            )
     if chosen._is_compiled(run):
         result = _finish(chosen, run)
     else:
@@ -183,7 +188,6 @@ def _checked_scale(x_scale: ArrayLike, n: int) -> Vector:
 
 
 def _finish(method: Method, run: Run) -> Result:
-    run.method = method.name
     try:
         method._run(run)
     except OutOfTime:

@@ -33,10 +33,11 @@ CORE = {
     "base": set(),
     "functions": {"base"},
     "expressions": {"base", "functions"},
+    "verdict": {"base", "functions"},
     "sparse": {"base"},
     "linalg": {"base", "functions", "sparse"},
     "box": {"base", "functions", "linalg"},
-    "lcp": {"base", "functions", "linalg", "box"},
+    "lcp": {"base", "functions", "verdict", "linalg", "box"},
     "interior": {"base", "functions", "sparse", "linalg", "box", "lcp"},
     "mcp": {"base", "functions", "linalg", "box", "lcp"},
     "composed": {"base", "functions", "linalg", "box"},
@@ -44,7 +45,7 @@ CORE = {
     "minimization": {"base", "functions", "linalg", "box"},
     "contact": {"base", "functions", "sparse", "linalg"},
     "models": {"base", "functions"},
-    "capi": {"base", "functions", "linalg", "box", "lcp", "variational"},
+    "capi": {"base", "functions", "verdict", "linalg", "box", "lcp", "variational"},
 }
 
 

@@ -12,6 +12,7 @@ cpdef enum Outcome:
     INFEASIBLE  # only with a checked certificate
     UNBOUNDED
     PAUSED  # another stepper may finish from here; if it does not, this one can go on
+    STANDING  # x no longer moves, so that only rounding errors may be left; the stepper can go on
 
 
 cdef class Clock(Workspace):
@@ -29,8 +30,10 @@ cdef class Progress(Clock):
     cdef double* residuals
     cdef Py_ssize_t recorded, capacity
     cdef readonly long long improvements
+    cdef long long next_look  # the iteration from which a stepper that stands still is interrupted
 
     cdef int record(self, double residual) except -1 nogil
+    cdef bint is_still(self, const double* point, Py_ssize_t size) noexcept nogil
     cdef int offer(self, const double* point, Py_ssize_t size, double score, bint final) except -1 nogil
 
 
@@ -41,14 +44,12 @@ cdef class Stepper(Workspace):
     cdef public double tol
     cdef bint calls_python
     cdef bint started
-    cdef readonly bint is_settled  # whether it has converged in a sense that no choice of units changes
     cdef const char* why
     cdef Progress progress
 
     cdef Outcome begin(self) except RAISED nogil
     cdef Outcome step(self) except RAISED nogil
     cdef bint converged(self) noexcept nogil
-    cdef bint holds_in_any_units(self) noexcept nogil
     cdef double score(self) noexcept nogil
     cdef Outcome give_up(self, Outcome outcome, const char* why) noexcept nogil
     cdef Outcome run(self, long long iterations) except RAISED nogil

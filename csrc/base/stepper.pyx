@@ -1,7 +1,8 @@
 """What the driver and every method agree on: steppers, and the record of a solve."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY
+from libc.limits cimport LLONG_MAX
+from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport as_real, data, to_array
@@ -12,6 +13,9 @@ cdef extern from "base/clock.h" nogil:
 
 
 cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, each of which takes the GIL
+# These were found by trial.
+cdef double STILL = 1e-7  # relative to x; a shorter move that does not halve the residual may be rounding
+cdef long long LOOK_SPACING = 8  # looks for that are this many times fewer than the iterations so far
 
 
 class OutOfTime(BaseException):
@@ -62,7 +66,11 @@ cdef class Progress(Clock):
     """The iteration count, the residuals and the best point of one solve, over all of its steppers."""
 
     def __cinit__(self):
-        self.best_score = INFINITY
+        self.best_score, self.next_look = INFINITY, LLONG_MAX
+
+    def watch_for_stillness(self):
+        """Let `Stepper.advance` return STANDING now and then, while x stands still."""
+        self.next_look = 0
 
     def history(self):
         return to_array(self.recorded, self.residuals)
@@ -103,6 +111,20 @@ cdef class Progress(Clock):
         self.residuals[self.recorded] = residual
         self.recorded += 1
         return 0
+
+    cdef bint is_still(self, const double* point, Py_ssize_t size) noexcept nogil:
+        """Return whether it is time for a look, and the last iteration has gained little and hardly moved."""
+        cdef Py_ssize_t i
+        if self.nit < self.next_look or size != self.best_size or self.recorded < 2:
+            return False
+        if self.residuals[self.recorded - 1] < self.residuals[self.recorded - 2] / 2:
+            return False
+        self.next_look = self.nit + 1 + self.nit // LOOK_SPACING
+        cdef double most = STILL * vectors.max_norm(size, point)
+        for i in range(size):
+            if not fabs(point[i] - self.best_point[i]) <= most:
+                return False
+        return True
 
     cdef int offer(self, const double* point, Py_ssize_t size, double score, bint final) except -1 nogil:
         # Of two points with one score the later is the better: it has mended what the score does not see.
@@ -159,10 +181,6 @@ cdef class Stepper(Workspace):
     cdef bint converged(self) noexcept nogil:
         return self.residual <= self.tol
 
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        """Return True if that is plain at no cost, once the stepper has converged. Else the run will look."""
-        return False
-
     cdef double score(self) noexcept nogil:
         """What ranks the points of a solve that fails: lower is better."""
         return self.residual
@@ -173,27 +191,29 @@ cdef class Stepper(Workspace):
 
     cdef Outcome run(self, long long iterations) except RAISED nogil:
         cdef Outcome outcome = RUNNING
+        cdef bint is_still = False
         if not self.started:
             self.started = True
             outcome = self.begin()
             if self.progress.recorded == 0:
                 self.progress.record(self.residual)
             outcome = self.report(outcome)
-        while outcome == RUNNING and iterations > 0:
+        while outcome == RUNNING and iterations > 0 and not is_still:
             self.progress.poll()
             outcome = self.step()
             if outcome == RUNNING:
                 iterations -= 1
                 self.progress.nit += 1
                 self.progress.record(self.residual)
+                is_still = self.progress.is_still(self.x, self.size)
                 outcome = self.report(outcome)
-        return outcome
+        return STANDING if is_still and outcome == RUNNING else outcome
 
     cdef Outcome report(self, Outcome outcome) except RAISED nogil:
         if not self.residual < INFINITY:
             self.residual = INFINITY
         if outcome == RUNNING and self.converged():
-            outcome, self.is_settled = CONVERGED, self.holds_in_any_units()
+            outcome = CONVERGED
         self.progress.offer(self.x, self.size, self.score(), outcome == CONVERGED)
         return outcome
 

@@ -22,7 +22,5 @@ cdef class BoxSystem(Workspace):
     cpdef SharedAnalysis shared_analysis(self)
     cdef void count_factorization(self) noexcept nogil
     cdef double residual(self, const double* x, const double* F) noexcept nogil
-    cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil
-    cdef bint holds_in_any_units(self, const double* x, const double* F, double tol) noexcept nogil
-    cdef bint holds(self, const double* x, const double* F, double rtol, double least) noexcept nogil
+    cdef bint may_stop(self, const double* x, const double* F, double tol) noexcept nogil
     cdef bint has_bounds(self) noexcept nogil

@@ -5,13 +5,12 @@ from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
-from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, row_start
-from pyqvi._core.base.units cimport least_size, relative_goal
+from pyqvi._core.base.matrix cimport MATRIX_FREE
+from pyqvi._core.base.units cimport Rows, measure_by
 
-# All of these were found by trial.
+# Both were found by trial.
 cdef double LEAST_RTOL = 1e-12  # rounding keeps an equation from holding much more closely
 cdef double LEAST_SIZE = 1e-8  # an unknown counts as at least this share of the largest
-cdef double RESOLVED = 1e-5  # differences overrate the slopes at an unknown that is smaller, but not zero
 
 
 cdef class BoxSystem(Workspace):
@@ -96,48 +95,13 @@ cdef class BoxSystem(Workspace):
     cdef double residual(self, const double* x, const double* F) noexcept nogil:
         return vectors.box_residual(self.n, x, F, self.lower, self.upper)
 
-    cdef bint is_settled(self, const double* x, const double* F, double tol) noexcept nogil:
-        """Return whether a stepper may stop: each equation also holds relative to its own terms, |J| @ |x|.
+    cdef bint may_stop(self, const double* x, const double* F, double tol) noexcept nogil:
+        """Return whether each row holds relative to its terms too, so that a further step would be wasted.
 
-        It uses the last Jacobian, and passes if there is none.
+        It uses the last Jacobian, and passes if there is none. The verdict is for the run to give.
         """
         if self.operator.J.rows != self.n or self.operator.J.storage == MATRIX_FREE:
             return True
-        return self.holds(x, F, max(tol, LEAST_RTOL), LEAST_SIZE * vectors.max_norm(self.n, x))
-
-    cdef bint holds_in_any_units(self, const double* x, const double* F, double tol) noexcept nogil:
-        """Return whether the last Jacobian shows the relative error to be small enough for a success."""
-        cdef Py_ssize_t i
-        cdef double least = least_size(self.n, x)
-        if self.operator.J.rows != self.n or self.operator.J.storage == MATRIX_FREE:
-            return False
-        for i in range(self.n if self.operator.is_differenced else 0):
-            if 0 < fabs(x[i]) < RESOLVED and least == 0:
-                return False
-        if self.operator.is_differenced and 0 < vectors.max_norm(self.n, x) < RESOLVED:
-            return False
-        return self.holds(x, F, relative_goal(tol), least)
-
-    cdef bint holds(self, const double* x, const double* F, double rtol, double least) noexcept nogil:
-        """Return whether each relative error is within `rtol`, if each unknown counts as at least `least`."""
-        cdef Py_ssize_t i, j, k, first, last
-        cdef double allowed, room
-        cdef bint is_dense = self.operator.J.storage == DENSE
-        cdef const double* entries = self.operator.J.values
-        cdef const int* columns = self.operator.J.indices
-        for i in range(self.n):
-            room = x[i] - self.lower[i] if F[i] > 0 else self.upper[i] - x[i]
-            if F[i] == 0 or room <= rtol * least:
-                continue
-            if is_dense and fabs(F[i]) <= rtol * fabs(entries[i * self.n + i] * x[i]):
-                continue
-            first, last = row_start(self.operator.J, i), row_start(self.operator.J, i + 1)
-            allowed = 0
-            for k in range(first, last):
-                j = k - first if is_dense else columns[k]
-                allowed += rtol * fabs(entries[k]) * max(fabs(x[j]), least)
-                if fabs(F[i]) <= allowed:
-                    break
-            else:
-                return False
-        return True
+        cdef Rows rows = Rows(self.n, x, F, self.lower, self.upper, NULL, NULL, NULL)
+        cdef double least = LEAST_SIZE * vectors.max_norm(self.n, x)
+        return measure_by(self.operator.J, &rows, least, 0).error <= max(tol, LEAST_RTOL)

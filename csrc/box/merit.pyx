@@ -46,7 +46,10 @@ cdef class MeritLine(Line):
     cdef bint linearize(self) except -1 nogil:
         """Make the operator's J, and `map`, the Jacobians at `here`. Return whether they are defined."""
         self.map.use_diagonals(self.here.da, self.here.db)
-        return self.system.operator.linearize(self.here.x, self.here.F)
+        if not self.system.operator.linearize(self.here.x, self.here.F):
+            return False
+        self.system.operator.note(self.here.x)
+        return True
 
     cdef bint gradient(self, double* out) except -1 nogil:
         """Find the merit's gradient at `here`, after `linearize`. Return False if J has no transpose."""

@@ -6,7 +6,7 @@ third direction at each contact, along which nothing acts.
 """
 
 from libc.limits cimport INT_MAX
-from libc.math cimport sqrt
+from libc.math cimport fabs, hypot, sqrt
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
@@ -125,3 +125,31 @@ cdef class Delassus(Workspace):
         if largest > 0:
             vectors.scale(self.m, vectors.norm(self.m, out) / largest, out, out)
         return errors, states
+
+    def relative_errors(self, r, u, terms):
+        """Return each contact's error beside its own terms, which are those of the velocities.
+
+        The normal part has its own, so that fast sliding hides no penetration.
+        """
+        cdef Py_ssize_t i, c, d = self.dimension
+        cdef const double* reactions = data(r, d * self.m)
+        cdef const double* velocities = data(u, d * self.m)
+        cdef const double* sizes = data(terms, d * self.m)
+        cdef double[3] s, z, nearest
+        cdef double normal, whole, gap
+        errors = new_vector(self.m)
+        cdef double* out = data(errors, self.m)
+        s[2] = z[2] = 0
+        for i in range(self.m):
+            whole = 0
+            for c in range(d):
+                s[c] = reactions[d * i + c] / self.scales[3 * i] / self.scales[3 * i]
+                whole += sizes[d * i + c]
+            normal = sizes[d * i] + fabs(s[0])
+            z[0] = s[0]
+            for c in range(1, d):
+                z[c] = s[c] - (velocities[d * i + c] / whole * normal if whole > 0 else 0)
+            alart_curnier(self.contacts[i].mu, z, nearest, NULL)
+            gap = max(fabs(min(s[0], velocities[d * i])), hypot(s[1] - nearest[1], s[2] - nearest[2]))
+            out[i] = gap / max(normal, gap) if gap != 0 else 0
+        return errors

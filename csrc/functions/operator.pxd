@@ -16,7 +16,10 @@ cdef class Operator(Workspace):
     cdef public Clock clock  # if there is one, it may cut differences short
     cdef readonly str name
     cdef readonly object error  # the arithmetic error behind the last undefined value, if there was one
+    cdef double* noted_at  # a point at which J was the Jacobian when `njev` was ...
+    cdef long long noted_njev  # ... this, or NULL
 
+    cdef int note(self, const double* x) except -1 nogil
     # Both return False where the value is undefined or not finite. `linearize` takes F(x) or NULL.
     cdef bint evaluate(self, const double* x, double* F) except -1 nogil
     cdef bint linearize(self, const double* x, const double* F) except -1 nogil

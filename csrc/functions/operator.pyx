@@ -18,6 +18,14 @@ cdef class Operator(Workspace):
         with gil:
             raise NotImplementedError
 
+    cdef int note(self, const double* x) except -1 nogil:
+        """Remember that J is now the Jacobian at x, which may spare the verdict its probes."""
+        if self.noted_at == NULL:
+            self.noted_at = <double*>self.allocate(self.n, sizeof(double))
+        vectors.copy(self.n, x, self.noted_at)
+        self.noted_njev = self.njev
+        return 0
+
     def __call__(self, x):
         """Return F(x) as a new array, which is not finite where F is undefined."""
         value = new_vector(self.m)

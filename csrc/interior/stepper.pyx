@@ -107,14 +107,11 @@ cdef class LinearInteriorPoint(Stepper):
     cdef Outcome begin(self) except RAISED nogil:
         if not self.verify():
             return self.give_up(UNDEFINED, "M x + q is not finite at the start")
-        self.is_done = self.residual <= self.tol and self.system.holds_in_any_units(self.x, self.F, self.tol)
+        self.is_done = self.residual <= self.tol and self.system.may_stop(self.x, self.F, self.tol)
         return RUNNING
 
     cdef bint converged(self) noexcept nogil:
         return self.is_done and self.residual <= self.tol
-
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        return True  # each block is judged in its own
 
     cdef double score(self) noexcept nogil:
         """Rounding errors in large terms may hide that the last point is the best."""
@@ -126,7 +123,7 @@ cdef class LinearInteriorPoint(Stepper):
         cdef Py_ssize_t k, done = 0
         cdef double residual = 0
         if self.is_at_floor:
-            return self.give_up(STALLED, "only rounding errors are left")
+            return self.give_up(STALLED, "the interior path gains no more")
         for k in range(self.count):
             if (<BlockSolve>self.solves[k]).stage == REFUTED:
                 return self.certify(<BlockSolve>self.solves[k])

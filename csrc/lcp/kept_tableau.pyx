@@ -20,7 +20,9 @@ from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport DENSE, Matrix
 from pyqvi._core.base.stepper cimport Clock
 from pyqvi._core.base.workspace cimport Workspace
-from pyqvi._core.lcp.small cimport evaluate, is_exact
+from pyqvi._core.lcp.small cimport evaluate
+from pyqvi._core.verdict.decision cimport Limits, limits_of
+from pyqvi._core.verdict.measure cimport is_plainly_solved
 
 
 cdef enum:
@@ -80,12 +82,14 @@ cdef class KeptTableau(Workspace):
         cdef const double* low = data(lower, n)
         cdef const double* high = data(upper, n)
         cdef bint is_solved = False
+        cdef Limits limits = limits_of(tol, 0, True)
         vectors.clip(n, data(start, n), low, high, x)
         with nogil:
             while True:
                 evaluate(self.M, offset, x, F)
                 history[rounds] = vectors.box_residual(n, x, F, low, high)
-                is_solved = history[rounds] <= tol and is_exact(self.M, x, F, low, high)
+                is_solved = history[rounds] <= tol and is_plainly_solved(
+                    self.M, x, F, low, high, history[rounds], &limits)
                 if is_solved or rounds == ROUNDS or not self.move_to_solution(x, F, low, high):
                     break
                 rounds += 1

@@ -91,10 +91,10 @@ KERNEL int solve_by_single_pivots(ptrdiff_t n, const double *M, const double *lo
 }
 
 /* The whole of a small solve, for a loop in which each call counts. Return the residual, or infinity unless it
- * is down to rounding. x changes only in the first case. */
+ * is down to rounding. x changes only in the first case, and F then holds its value. */
 KERNEL double solve_small_lcp(ptrdiff_t n, const double *M, const double *q, const double *lower,
-                              const double *upper, double *x, double *work) {
-    double y[SINGLE_PIVOTS_UP_TO], F[SINGLE_PIVOTS_UP_TO], size = 0, before = 0, after = 0, poison = 0;
+                              const double *upper, double *x, double *F, double *work) {
+    double y[SINGLE_PIVOTS_UP_TO], size = 0, before = 0, after = 0, poison = 0;
     if (n < 1) return INFINITY;
     for (ptrdiff_t i = 0; i < n; i++) y[i] = clamp(x[i], lower[i], upper[i]), size += fabs(y[i]);
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -109,7 +109,7 @@ KERNEL double solve_small_lcp(ptrdiff_t n, const double *M, const double *q, con
         else
             value += inner_product(n, M + i * n, y);
         after = larger(after, fabs(clamp(value, y[i] - upper[i], y[i] - lower[i])));
-        poison += 0 * value;
+        poison += 0 * value, F[i] = value;
     }
     if (!(poison == 0 && after <= EXACT * before)) return INFINITY;
     vector_copy(n, y, x);

@@ -7,4 +7,4 @@ cdef extern from "lcp/single_pivoting.h" nogil:
         double* work)
     double solve_small_lcp(
         Py_ssize_t n, const double* M, const double* q, const double* lower, const double* upper, double* x,
-        double* work)
+        double* F, double* work)

@@ -3,15 +3,12 @@
 Building a run, a system and a stepper takes several times as long as these pivots do.
 """
 
-from libc.math cimport fabs
-
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport DENSE
 from pyqvi._core.lcp.single_pivoting cimport EXACT, SINGLE_PIVOTS_UP_TO, solve_by_single_pivots
-
-
-cdef double ROUNDING = 1e-12  # the largest relative error of a row that passes without a closer look
+from pyqvi._core.verdict.decision cimport Limits, limits_of
+from pyqvi._core.verdict.measure cimport is_plainly_solved
 
 
 def solve_small(Matrix M not None, q, lower, upper, double tol):
@@ -43,7 +40,8 @@ def solve_small(Matrix M not None, q, lower, upper, double tol):
         return None
     evaluate(M, offset, x, F)
     history[1] = vectors.box_residual(n, x, F, low, high)
-    if not (history[1] <= min(tol, EXACT * history[0]) and is_exact(M, x, F, low, high)):
+    cdef Limits limits = limits_of(tol, 0, True)
+    if not (history[1] <= EXACT * history[0] and is_plainly_solved(M, x, F, low, high, history[1], &limits)):
         return None
     return point, value, history[1], to_array(2, history), 1 + is_shifted
 
@@ -52,27 +50,3 @@ cdef int evaluate(Matrix M, const double* q, const double* x, double* F) except 
     M.multiply(x, F)
     vectors.axpy(M.rows, 1, q, F)
     return 0
-
-
-cdef bint is_exact(
-    Matrix M, const double* x, const double* F, const double* lower, const double* upper
-) noexcept nogil:
-    """Return whether each row of a dense LCP is held by a bound, or vanishes to the rounding of its terms."""
-    cdef Py_ssize_t i, n = M.rows
-    for i in range(n):
-        if x[i] != (lower[i] if F[i] > 0 else upper[i]) and not is_rounding(F[i], n, M.values + i * n, x, i):
-            return False
-    return vectors.all_finite(n, F)
-
-
-cdef inline bint is_rounding(
-    double value, Py_ssize_t n, const double* row, const double* x, Py_ssize_t diagonal
-) noexcept nogil:
-    """The term on the diagonal is most often enough to show it."""
-    cdef Py_ssize_t j
-    cdef double terms = fabs(row[diagonal] * x[diagonal])
-    if fabs(value) > ROUNDING * terms:
-        terms = 0
-        for j in range(n):
-            terms += fabs(row[j] * x[j])
-    return fabs(value) <= ROUNDING * terms

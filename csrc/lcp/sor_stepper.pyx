@@ -50,4 +50,4 @@ cdef class SORStepper(Stepper):
         return RUNNING
 
     cdef bint converged(self) noexcept nogil:
-        return self.residual <= self.tol and self.system.is_settled(self.x, self.F, self.tol)
+        return self.residual <= self.tol and self.system.may_stop(self.x, self.F, self.tol)

@@ -108,11 +108,8 @@ cdef class PivotingStrategy(Stepper):
         return (
             self.residual <= self.tol
             and (self.is_exact or self.residual == 0 or not self.is_cheap)
-            and self.system.is_settled(self.x, self.F, self.tol)
+            and self.system.may_stop(self.x, self.F, self.tol)
         )
-
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        return self.residual == 0 or self.system.holds_in_any_units(self.x, self.F, self.tol)
 
     cdef Outcome step(self) except RAISED nogil:
         cdef Phase phase

@@ -17,7 +17,6 @@ from libc.math cimport INFINITY, fabs, sqrt
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, Matrix, row_start
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome
-from pyqvi._core.base.units cimport holds_by_last_step
 from pyqvi._core.box.box_system cimport BoxSystem
 from pyqvi._core.box.damped_system cimport DampedSystem
 from pyqvi._core.box.merit cimport MeritLine
@@ -207,13 +206,6 @@ cdef class BroydenMarquardt(LevenbergMarquardt):
         if not vectors.all_finite(n * n, self.J.values):
             self.failures = MOST_FAILURES
         return 0
-
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        """The last Jacobian may be from far away, and shows nothing."""
-        return self.residual == 0 or self.has_moved and holds_by_last_step(
-            self.size, self.x, self.line.here.F, self.line.trial.x, self.line.trial.F, NULL,
-            self.system.lower,
-            self.system.upper, self.tol)
 
 
 cdef void find_scales(

@@ -6,7 +6,6 @@ cdef class NaturalLine(MeritLine):
 
 
 cdef class ProjectedStepper(MeritStepper):
-    cdef bint has_moved  # so that the line's trial point is the last iterate
     cdef double lowest_merit, previous_residual
     cdef Py_ssize_t idle, polished
 

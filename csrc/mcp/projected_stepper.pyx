@@ -3,7 +3,6 @@
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.units cimport holds_by_last_step
 from pyqvi._core.box.merit cimport Point
 from pyqvi._core.box.reformulation cimport Minimum
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, Outcome
@@ -34,13 +33,12 @@ cdef class ProjectedStepper(MeritStepper):
         cdef Outcome outcome = MeritStepper.begin(self)
         self.lowest_merit = self.previous_residual = INFINITY
         self.idle = self.polished = 0
-        self.has_moved = False
         if outcome == RUNNING and 0 < self.residual <= self.tol:
-            self.linearize()  # for `is_settled`
+            self.linearize()  # for `may_stop`
         return outcome
 
     cdef void accept(self) noexcept nogil:
-        self.previous_residual, self.has_moved = self.residual, True
+        self.previous_residual = self.residual
         MeritStepper.accept(self)
 
     cdef bint converged(self) noexcept nogil:
@@ -52,16 +50,8 @@ cdef class ProjectedStepper(MeritStepper):
             self.polished > MOST_POLISHING
             or self.residual > POLISHING_GAIN * self.previous_residual
             or (self.polished > 1 and self.residual < POLISHED * self.tol)
-            or self.system.is_settled(self.x, self.line.here.F, self.tol)
+            or self.system.may_stop(self.x, self.line.here.F, self.tol)
         )
-
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        cdef const double* F = self.line.here.F
-        cdef Point last = self.line.trial
-        if self.residual == 0 or self.system.holds_in_any_units(self.x, F, self.tol):
-            return True
-        return self.has_moved and holds_by_last_step(
-            self.size, self.x, F, last.x, last.F, NULL, self.system.lower, self.system.upper, self.tol)
 
     cdef bint linearize(self) except -1 nogil:
         """Find the Jacobian at x or, where a slope is infinite, nearby. Return whether there is one."""

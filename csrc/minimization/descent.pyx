@@ -6,7 +6,6 @@
 from libc.math cimport INFINITY, fabs, nextafter
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.units cimport holds_by_last_step
 from pyqvi._core.minimization.gradient_directions cimport Direction
 from pyqvi._core.minimization.objective cimport Objective
 from pyqvi._core.minimization.ray cimport Ray
@@ -31,7 +30,6 @@ cdef class Descent(Stepper):
     cdef Ray ray
     cdef Direction direction
     cdef StepRule rule
-    cdef double* first  # the start
     cdef double last_gain  # -t slope of the last step
     cdef double best_f, best_residual, rank
     cdef long long steps, last_progress
@@ -43,8 +41,6 @@ cdef class Descent(Stepper):
             raise ValueError(f"the direction has {direction.n} unknowns, but the objective has {objective.n}")
         self.ray, self.direction, self.rule = Ray(objective, start, rule.relative_noise), direction, rule
         objective.forget()
-        self.first = self.doubles(objective.n)
-        vectors.copy(objective.n, self.ray.x, self.first)
         self.x, self.size, self.calls_python = self.ray.x, objective.n, objective.calls_python
         self.best_f = self.rank = INFINITY
 
@@ -135,13 +131,6 @@ cdef class Descent(Stepper):
         if self.converged():
             self.ray.objective.keep(self.x, f, self.ray.g)
         return 0
-
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        if self.ray.objective.is_differenced:  # its noise needs a closer look
-            return False
-        return self.residual == 0 or self.steps > 0 and holds_by_last_step(
-            self.size, self.x, self.ray.g, self.ray.trial_x, self.ray.trial_g, self.first, NULL, NULL,
-            self.tol)
 
     cdef double score(self) noexcept nogil:
         return self.rank

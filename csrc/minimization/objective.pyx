@@ -32,6 +32,7 @@ cdef class Objective(DifferencedOperator):
         self.calls_python = function is None or function.calls_python
         for part in derivative, hessian:
             self.calls_python |= part is not None and (<Operator>part).calls_python
+        self.jacobian_is_costly = hessian is None
         if hessian is not None:
             self.J = hessian.J
 

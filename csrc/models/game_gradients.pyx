@@ -1,12 +1,13 @@
 """The derivatives of the players' costs."""
 
 from libc.math cimport NAN, fabs
+from libc.string cimport memcmp
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.arrays cimport data, new_vector
+from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport DENSE, Matrix
 from pyqvi._core.functions.operator cimport Operator
-from pyqvi._core.functions.fourth_order cimport difference_column
+from pyqvi._core.functions.fourth_order cimport WORK, Column, difference_column
 
 # Second differences with this relative step have an error of about 1e-4, which suits Newton's method.
 cdef double CURVATURE_STEP = 2.0 ** -14
@@ -33,6 +34,9 @@ cdef class PseudoGradient(Operator):
     cdef double* last_x
     cdef double* last_F
     cdef double* fresh_F
+    cdef double* evaluated_at
+    cdef double* noise
+    cdef double* misfits
 
     def __init__(self, costs, gradients, sizes, bounds):
         cdef Py_ssize_t k, n = sum(sizes)
@@ -49,8 +53,18 @@ cdef class PseudoGradient(Operator):
         self.lower, self.upper, self.trial = self.doubles(n), self.doubles(n), self.doubles(n)
         self.steps, self.rises, self.move = self.doubles(n), self.doubles(n), self.doubles(n)
         self.last_x, self.last_F, self.fresh_F = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.evaluated_at, self.noise, self.misfits = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.evaluated_at[0] = NAN
         vectors.copy(n, data(bounds[0], n), self.lower)
         vectors.copy(n, data(bounds[1], n), self.upper)
+
+    def is_at(self, x):
+        """Return whether all gradients were last found at x."""
+        return memcmp(data(x, self.n), self.evaluated_at, self.n * sizeof(double)) == 0
+
+    def uncertainties(self):
+        """Return the rounding errors and the misfits of the gradients that were last differenced."""
+        return to_array(self.n, self.noise), to_array(self.n, self.misfits)
 
     def gradient(self, Py_ssize_t player, x):
         """Return one player's gradient, which is NaN where it is undefined."""
@@ -100,13 +114,15 @@ cdef class PseudoGradient(Operator):
                 if not self.differentiate(player, x, F + self.starts[player]):
                     vectors.fill(self.n - self.starts[player], NAN, F + self.starts[player])
                     return False
+        vectors.copy(self.n, x, self.evaluated_at)
         return True
 
     cdef bint differentiate(self, Py_ssize_t player, const double* x, double* out) except -1:
         cdef Operator function = self.gradients[player]
         cdef Py_ssize_t j, first = self.starts[player]
-        cdef double[6] values
+        cdef double[WORK] values
         cdef int defined
+        self.evaluated_at[0] = NAN
         if function is not None:
             defined = function.evaluate(x, out)
         else:
@@ -115,7 +131,8 @@ cdef class PseudoGradient(Operator):
             defined = function.evaluate(x, values)
             for j in range(first, self.starts[player + 1]):
                 defined = defined and difference_column(
-                    function, self.trial, j, self.lower[j], self.upper[j], values, out + j - first)
+                    function, self.trial, j, self.lower[j], self.upper[j], values,
+                    Column(out + j - first, self.noise + j, self.misfits + j))
         if not defined:
             self.error = function.error
         return defined

@@ -4,10 +4,9 @@ The next point mixes the latest values of T(x) = P(x - alpha F(x)) (Anderson, 19
 Mixing needs one fixed T, so alpha is held until the adaptive rule has moved far from it.
 """
 
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, log
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.units cimport is_telling, least_size, relative_goal
 from pyqvi._core.linalg.anderson cimport AndersonMixer
 from pyqvi._core.base.arrays cimport data
 from pyqvi._core.variational.explicit cimport ATTEMPT_RAISED, FAILED, MADE, Attempt, FixedPointStepper
@@ -34,18 +33,15 @@ cdef class AcceleratedStepper(FixedPointStepper):
 
     cdef AndersonMixer mixer
     cdef tuple bounds
-    cdef bint is_box
     cdef double* lower
     cdef double* upper
     cdef readonly double length  # alpha, which stays as it is while the mixer remembers
     cdef double worth, least_gap, best, earlier_best
 
-    def __init__(
-        self, Operator operator, Projector projector, start, bounds, double worth, bint is_box=False
-    ):
+    def __init__(self, Operator operator, Projector projector, start, bounds, double worth):
         self.prepare(operator, projector, start, None, StepSize(TARGET, CEILING))
         self.mixer = AndersonMixer(self.n, min(self.n + 1, MEMORY))
-        self.worth, self.bounds, self.is_box = worth, tuple(bounds), is_box
+        self.worth, self.bounds = worth, tuple(bounds)
         self.lower, self.upper = data(self.bounds[0], self.n), data(self.bounds[1], self.n)
         self.least_gap = self.best = self.earlier_best = INFINITY
 
@@ -71,30 +67,6 @@ cdef class AcceleratedStepper(FixedPointStepper):
                 return self.give_up(STALLED, "progress was too slow")
             self.earlier_best = self.best
         return FixedPointStepper.step(self)
-
-    cdef bint holds_in_any_units(self) noexcept nogil:
-        """The last step shows the slope of F, and so an alpha for which alpha F has terms as large as x.
-
-        The gap x - P(x - alpha F) is at most max(alpha, 1) times the residual. On a box each row may have its
-        own units, and its error in `work` is either F or a distance.
-        """
-        cdef Py_ssize_t i
-        cdef double share = 0, move = 0, change = 0, goal = relative_goal(self.tol)
-        cdef double size = vectors.max_norm(self.n, self.x), least = least_size(self.n, self.x)
-        for i in range(self.n if self.k > 0 else 0):
-            move = max(move, fabs(self.x[i] - self.trial[i]))
-            change = max(change, fabs(self.F[i] - self.trial_F[i]))
-            share = max(share, fabs(self.x[i] - self.trial[i]) / max(fabs(self.x[i]), least))
-        if not is_telling(move / size):
-            return False
-        if not self.is_box:
-            change = max(vectors.max_norm(self.n, self.F), change * size / move)
-            return self.residual <= goal * min(size, change)
-        for i in range(self.n):
-            change = fabs(self.F[i]) + fabs(self.F[i] - self.trial_F[i]) / share
-            if not fabs(self.work[i]) <= goal * min(max(fabs(self.x[i]), least), change):
-                return False
-        return True
 
     cdef Attempt propose(self) except ATTEMPT_RAISED nogil:
         if not LEAST_HELD * self.alpha < self.length < MOST_HELD * self.alpha:

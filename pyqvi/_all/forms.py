@@ -13,7 +13,7 @@ from pyqvi.methods.variational._reductions import NaturalMap
 from pyqvi.models._games.game import Game
 from pyqvi.models._games.normal_form import NormalForm
 from pyqvi.problems._kkt import KKTSystem
-from pyqvi.problems._relative import unbounded
+from pyqvi.problems._measure import unbounded
 from pyqvi.problems.base import Problem
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.variational import QVI

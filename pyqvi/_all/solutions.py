@@ -10,6 +10,7 @@ from typing import Any, overload
 import numpy as np
 
 from pyqvi._core.base.stepper import Clock, OutOfTime
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi.driver import solve
@@ -90,8 +91,8 @@ class Collection:
 
     def verified(self, x: Vector, method: str) -> Result:
         """Return the result at a point, as a solve would judge it."""
-        run = Run(self.problem, x, self.problem._operator(len(x)), self.options["tol"])
-        run.is_strict, run.rtol = True, self.options["rtol"]
+        standard = Standard(self.options["tol"], self.options["rtol"] or 0)
+        run = Run(self.problem._for_one_solve(), x, self.problem._operator(len(x)), standard.tol, standard=standard)
         with np.errstate(all="ignore"):
             run.offer(x, method)
             return run.result()

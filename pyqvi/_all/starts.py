@@ -10,7 +10,7 @@ from pyqvi._all.deflation import BOLD, CAUTIOUS, Gait
 from pyqvi._all.landscape import FEW, Landscape
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._support.aliases import Vector
-from pyqvi.problems._relative import unbounded
+from pyqvi.problems._measure import unbounded
 
 # All of these were found by trial. Moves are relative to the sizes of the unknowns.
 DECADES = 1.5  # by which the spread of a random start may differ from those

@@ -6,11 +6,13 @@ import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
-from pyqvi._engine.verdict import ROUNDED, Verified
-from pyqvi._support.aliases import Vector
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._core.verdict.measure import ROUNDING
+from pyqvi._engine.verdict import DOUBTFUL, REFUTED, ROUNDED, RUN_OFF, SOLVED, Finding
 from pyqvi.problems.base import Problem
 from pyqvi.result import State, Status
 
+WITHIN_TOL = "Solved: the residual is within the tolerance."
 _WORDS = {
     Status.ITERATION_LIMIT: ("Reached the iteration limit", "Raise maxiter, or start nearer to a solution."),
     Status.TIME_LIMIT: ("Reached the time limit", "Raise time_limit, or start again from this x."),
@@ -27,77 +29,90 @@ _WORDS = {
     ),
     Status.STOPPED: ("Stopped by the callback", "Start again from this x to go on."),
 }
-# A residual within this factor of what one rounding of x does to it cannot be told from noise.
-_NOISE_MARGIN = 30
 _RTOL_MARGIN = 10  # another solve may end with other rounding errors
+_HAS_NONE = "That is no solution, and the problem seems to have none: check its signs and its constants."
 
 
-def failure_message(
+def conclusion(
     problem: Problem,
     operator: Operator,
-    point: Vector,
-    errors: Vector,
+    standard: Standard,
+    found: Finding,
     status: Status,
     reason: str,
-    tol: float,
-) -> str:
-    """Say what happened, where the worst error lies, and what to do about it."""
+    run_off: Finding | None,
+) -> tuple[Status, str]:
+    """Return the status and the message of a solve that has ended in this way, with this verdict.
+
+    `run_off` is a point that has run off in the course of it, if any has.
+    """
+    verdict, seen = found.verdict, found.seen
+    status = Status.STALLED if status is Status.SOLVED else status
+    has_gone_on = status in (Status.STALLED, Status.EVALUATION_ERROR)  # and was not cut short
+    if verdict == SOLVED or (verdict == DOUBTFUL and has_gone_on):
+        if seen.residual <= standard.tol:
+            return Status.SOLVED, WITHIN_TOL
+        return Status.SOLVED, f"Solved: the relative residual, {_excused_error(found):.1e}, is within rtol."
+    if found.objection is not None:
+        status = found.objection.status
+        return status, f"{_WORDS[status][0]}: {found.objection.complaint}"
+    if verdict == ROUNDED and has_gone_on:
+        return Status.ALMOST_SOLVED, f"Almost solved: {_rounding(problem, standard, found)}"
+    if verdict in (REFUTED, RUN_OFF) and has_gone_on:
+        status = Status.STALLED
     headline, remedy = _WORDS[status]
+    if verdict == ROUNDED:
+        return status, f"{headline}, but {_rounding(problem, standard, found)}"
+    run_off = found if verdict == RUN_OFF else run_off
+    if run_off is not None and (status is Status.STALLED or verdict == RUN_OFF):
+        return status, f"{headline}: {_running_off(problem, found, run_off)}"
+    if verdict in (DOUBTFUL, REFUTED) and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return status, f"{headline}: {_tiny_terms(problem, found, status)}"
     headline += f": {reason}." if reason else "."
-    sizes = np.where(np.isfinite(errors), np.abs(errors), np.inf)
+    sizes = np.where(np.isfinite(seen.errors), np.abs(seen.errors), np.inf)
     worst = int(sizes.argmax())
     if sizes[worst] == np.inf:
         cause = f" ({operator.error})" if operator.error else ""
-        return f"{headline} The value of {problem._label(worst)} is NaN or infinite{cause}. {remedy}"
-    if status in (Status.STALLED, Status.ITERATION_LIMIT):
-        noise = _rounding_noise(problem, operator, point, errors)
-        if sizes[worst] <= _NOISE_MARGIN * noise < np.inf:
-            remedy = (
-                f"tol = {tol:.1e} is below what rounding allows here, about {max(noise, sizes[worst]):.0e}: "
-                "raise tol, or rescale the problem."
-            )
-    return f"{headline} The largest error, {sizes[worst]:.2e}, is in {problem._label(worst)}. {remedy}"
+        return status, f"{headline} The value of {problem._label(worst)} is NaN or infinite{cause}. {remedy}"
+    return status, f"{headline} The largest error, {sizes[worst]:.2e}, is in {problem._label(worst)}. {remedy}"
 
 
-def almost_message(problem: Problem, seen: Verified, error: float, tol: float) -> str:
+def _excused_error(found: Finding) -> float:
+    assert found.measure is not None
+    return found.error if found.error <= ROUNDING else max_norm(found.measure.lenient_errors())
+
+
+def _rounding(problem: Problem, standard: Standard, found: Finding) -> str:
     """Say that an answer is right to rounding, and which rtol accepts it."""
-    worst = problem._label(int(abs(seen.errors).argmax()))
-    rtol = 10.0 ** ceil(log10(max(_RTOL_MARGIN * error, ROUNDED)))
+    worst = problem._label(int(abs(found.seen.errors).argmax()))
+    rtol = 10.0 ** ceil(log10(max(_RTOL_MARGIN * _excused_error(found), ROUNDING)))
     return (
-        f"Almost solved: x is right to rounding. The error in {worst} is {seen.residual:.2e}, and "
-        f"tol = {tol:.1e} is below what rounding allows there. Pass rtol={rtol:.0e} to accept it."
+        f"x is right to rounding. The error in {worst} is {found.seen.residual:.2e}, and "
+        f"tol = {standard.tol:.1e} is below what rounding allows there. Pass rtol={rtol:.0e} to accept it."
     )
 
 
-def refuted_message(problem: Problem, operator: Operator, seen: Verified, status: Status) -> str:
+def _running_off(problem: Problem, found: Finding, run_off: Finding) -> str:
+    size = max_norm(run_off.seen.point)
+    text = f"the error seems small, beside its own terms or beside tol, only where x has run off, to {size:.0e}. "
+    if found is not run_off and found.seen.residual < np.inf:
+        worst = problem._label(int(abs(found.seen.errors).argmax()))
+        return f"{text}{_HAS_NONE} At the best other point the largest error, {found.seen.residual:.2e}, is in {worst}."
+    return text + _HAS_NONE
+
+
+def _tiny_terms(problem: Problem, found: Finding, status: Status) -> str:
     """Say that a residual is small only because of the units."""
-    with np.errstate(all="ignore"):
-        errors = problem._relative_errors(operator, seen.point, seen.fun, 0)
-    worst = int(errors.argmax())
-    remedy = "Give x_scale, check that the problem fixes the scale of x, or try another start."
-    return (
-        f"{_WORDS[status][0]}: the residual is within tol, but only because the terms are tiny. The error in "
-        f"{problem._label(worst)} is {errors[worst]:.1e} of its own terms. "
-        f"{remedy if status is Status.STALLED else _WORDS[status][1]}"
+    assert found.measure is not None
+    worst = problem._label(int(found.measure.errors.argmax()))
+    remedy = (
+        "Give x_scale, check that the problem fixes the scale of x, or try another start. If none of that "
+        "helps, it may have no solution."
     )
-
-
-def is_noise(problem: Problem, operator: Operator, seen: Verified) -> bool:
-    """Return whether the residual cannot be told from what rounding x does to it."""
     return (
-        seen.residual <= _NOISE_MARGIN * _rounding_noise(problem, operator, seen.point, seen.errors) < np.inf
+        f"the residual is small, but only because the terms are. The error in {worst} is {found.error:.1e} "
+        f"of its own terms. {remedy if status is Status.STALLED else _WORDS[status][1]}"
     )
-
-
-def _rounding_noise(problem: Problem, operator: Operator, point: Vector, errors: Vector) -> float:
-    """Return how far the residual vector moves when x moves in its last digits."""
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(point))
-    with np.errstate(all="ignore"):
-        nearby = point * (1 + 4 * np.finfo(float).eps * signs)
-        x = point[: operator.n]
-        if (problem._admissible(x) == x).all():  # a named method may have left the bounds
-            nearby[: operator.n] = problem._admissible(nearby[: operator.n])
-        return max_norm(problem._assess(operator, nearby)[1] - errors)
 
 
 class Log:

@@ -1,38 +1,41 @@
-"""One solve in progress: stopping, callbacks, the log, the best point and the verified result."""
+"""One solve in progress: it iterates, heeds the limits and the callback, and keeps the best point."""
 
 import sys
 from collections.abc import Callable
-from functools import cached_property
-from math import inf, sqrt
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Progress, Stepper
-from pyqvi._core.base.units import relative_goal
 from pyqvi._core.functions.operator import Operator
-from pyqvi._engine.messages import almost_message, failure_message, is_noise, refuted_message
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._engine.messages import WITHIN_TOL, conclusion
 from pyqvi._engine.user_algebra import UserAlgebra
-from pyqvi._engine.verdict import REFUTED, ROUNDED, Verdict, Verified, has_run_off, judge, verify
+from pyqvi._engine.verdict import (
+    BEATEN,
+    DOUBTFUL,
+    REFUTED,
+    ROUNDED,
+    RUN_OFF,
+    SOLVED,
+    UNSOLVED,
+    Finding,
+    Judge,
+    verify,
+)
 from pyqvi._support.aliases import Vector
 from pyqvi.problems.base import Problem
 from pyqvi.result import Result, State, Status
 
 UNLIMITED = sys.maxsize
 NO_ERROR_LEFT = "the method sees no error left to remove"
-ROUNDING_IS_LEFT = "only rounding errors are left"
-WITHIN_TOL = "Solved: the residual is within the tolerance."
-_TIGHTENING = (
-    10  # of a stepper's tolerance, each time that it converges by a kinder measure than the problem's
-)
-_WITHIN_REACH = 100  # times the tolerance; other rounding errors may meet it, so other methods get a try ...
-_PATIENCE = 300  # ... up to this iteration
-_NOISY = 1e-6  # a relative error up to this is rounding too, if the residual is as noisy as it is large
-_NEARLY_DONE = 1e-9  # of the first residual; a larger one is not worth a look for rounding errors
-_FEW = 100  # iterations, after which the look is worth its evaluations anyway
+# All of these were found by trial.
+_TIGHTENING = 10  # of a stepper's tolerance, at least, each time that it stops at no solution
+_WITHIN_REACH = 100  # times the tolerance; other rounding errors may meet it
+_LAST_TRIES = {DOUBTFUL: (1, 20), ROUNDED: (0.5, 5)}  # iterations: a share of those so far, and a few more
 # Looking these up on their enums would show in the time of a tiny solve.
-_CONVERGED, _SOLVED = int(Outcome.CONVERGED), Status.SOLVED
+_CONVERGED, _STANDING, _SOLVED = int(Outcome.CONVERGED), int(Outcome.STANDING), Status.SOLVED
 _FAILURES: dict[int, Status] = {
     Outcome.STALLED: Status.STALLED,
     Outcome.PAUSED: Status.STALLED,
@@ -41,14 +44,18 @@ _FAILURES: dict[int, Status] = {
 _PROOFS: dict[int, Status] = {Outcome.INFEASIBLE: Status.INFEASIBLE, Outcome.UNBOUNDED: Status.UNBOUNDED}
 
 
-def tighten(stepper: Stepper) -> bool:
+def tighten(stepper: Stepper, factor: float = _TIGHTENING) -> bool:
     """Ask more of a stepper that has converged by its own measure. Return whether it has more to give."""
-    stepper.tol = stepper.residual / _TIGHTENING
+    stepper.tol = stepper.residual / factor
     return stepper.residual > 0
 
 
 class Run:
     """The state of one solve. A method hands its steppers to `iterate`, until the solve `is_over`.
+
+    Only the run assigns to its fields. Without a `standard` it solves a subproblem, for which a residual
+    within `tol` is enough. If it `pauses`, it is over once a stepper has met `tol` at no solution, so that its
+    method can try other units.
 
     Attributes
     ----------
@@ -62,35 +69,26 @@ class Run:
         True once the problem is solved, a limit is reached, or it is clear that no other method can help.
     status, reason
         Why the last stepper ended, or None before the first. `reason` is a clause for the message.
-    rtol
-        The relative error that the user accepts in place of `tol`, or None.
     x_scale
         The user's typical sizes of the unknowns, or None.
-    is_strict
-        Whether a success must also hold in any units, as under ``"auto"``. `is_settled` says that it does.
-    is_wary
-        Whether a stepper that converges to a point which is demonstrably no solution has failed.
     certificate
         The proof behind ``Status.INFEASIBLE``.
-    findings
-        What else a method keeps here for its own `Method._result`, such as the trajectory of a flow.
+    notes
+        A list in which a method may keep things for its own `Method._result`, such as a trajectory.
     algebra
         The user's linear solver or preconditioner, if there is one. `system_for` hands it to the core.
     """
 
-    is_over = is_strict = is_settled = is_wary = False
-    rtol: float | None = None
-    x_scale: Vector | None = None
+    is_over = False
     status: Status | None = None
     reason = ""
-    method = ""
     certificate: Vector | None = None
-    findings: Any = None
-    algebra: UserAlgebra | None = None
-    # What is known of the best point, since it last improved.
-    _improvements = -1
-    _verified: Verified
-    _verdict: Verdict | None = None
+    _kept: Finding | None = None  # the best point that has been examined, ...
+    _kept_by = ""  # ... and the method that found it
+    _run_off: Finding | None = None  # the last point that has run off
+    _latest: Finding  # of the steppers' best point, ...
+    _improvements = -1  # ... when that had changed so often
+    _last_try = UNLIMITED  # the iteration at which a point that is all but solved must do
 
     def __init__(
         self,
@@ -101,64 +99,83 @@ class Run:
         maxiter: int = UNLIMITED,
         time_limit: float = inf,
         watcher: Callable[[State], object] | None = None,
+        standard: Standard | None = None,
+        method: str = "",
+        pauses: bool = False,
+        x_scale: Vector | None = None,
+        algebra: UserAlgebra | None = None,
     ) -> None:
-        self.problem, self.x0, self.operator = problem, x0, operator
-        self.tol, self.maxiter, self.watcher = tol, maxiter, watcher
+        self.problem, self.x0, self.operator, self.tol = problem, x0, operator, tol
+        self.maxiter, self.watcher, self.x_scale, self.algebra = maxiter, watcher, x_scale, algebra
+        self.method, self._pauses, self._is_subproblem = method, pauses, standard is None
+        self.standard = Standard(tol, 0, False) if standard is None else standard
+        self.judge = Judge(problem, operator, x0, self.standard)
         self.progress = operator.clock = Progress(time_limit)
+        self.notes: list[Any] = []
+        if standard is None or standard.is_strict:  # a method that was named keeps its own rule
+            self.progress.watch_for_stillness()
 
-    def nested(self, problem: Problem, x0: Vector, tol: float, maxiter: int = UNLIMITED) -> "Run":
-        """Return a silent run for a subproblem. If time runs out in it, this run ends too."""
-        inner = Run(problem, x0, problem._operator(len(x0)), tol, maxiter)
+    def nested(
+        self, problem: Problem, x0: Vector, tol: float, maxiter: int = UNLIMITED, **settings: Any
+    ) -> "Run":
+        """Return a run for a subproblem. If time runs out in it, this run ends too."""
+        inner = Run(problem, x0, problem._operator(len(x0)), tol, maxiter, **settings)
         inner.progress.follow(self.progress)
         return inner
 
     @property
     def best(self) -> Vector:
-        """The best point so far: the unknowns, then any multipliers."""
+        """The best point of the steppers so far: the unknowns, then any multipliers."""
         point = self.progress.best()
         return self.x0.copy() if point is None else point
 
     def iterate(self, stepper: Stepper, method: str, budget: int = UNLIMITED, strictness: float = 1) -> int:
         """Advance a stepper by up to `budget` iterations, and return the `Outcome` of the last one.
 
-        The stepper aims at `strictness` times the tolerance. If it gives up or spends its budget, the solve
-        is not over, and another may try.
+        The stepper aims at `strictness` times the tolerance, and at less for as long as that helps. If it gives
+        up or spends its budget, the solve is not over, and another may try.
         """
-        progress, watcher = self.progress, self.watcher
-        last = min(self.maxiter, progress.nit + budget)
+        progress, watcher, error = self.progress, self.watcher, inf
+        spent = progress.nit + budget
         stepper.tol = self.tol * strictness
         while True:
             nit, improvements = progress.nit, progress.improvements
+            left = max(min(self.maxiter, spent, self._last_try) - nit, 0)
             try:
-                outcome = stepper.advance(progress, last - nit if watcher is None else min(last - nit, 1))
+                outcome = stepper.advance(progress, left if watcher is None else min(left, 1))
             finally:
                 if progress.improvements != improvements:
                     self.method = method
             stop = watcher is not None and progress.nit > nit and watcher(self._state(stepper, method))
-            if outcome == _CONVERGED:
-                residual = self._verify().residual
-                progress.correct(residual)
-                if residual <= self.tol:
-                    if self.is_wary and self._discards_best():
-                        return Outcome.STALLED
-                    self.status, self.is_over, self.is_settled = _SOLVED, True, stepper.is_settled
+            is_exhausted = False
+            if outcome in (_CONVERGED, _STANDING):
+                found = self._examine_best()
+                if outcome == _CONVERGED:
+                    progress.correct(found.seen.residual)
+                if found.verdict in (SOLVED, BEATEN):
+                    self._heed(found)
                     return outcome
+                if outcome == _CONVERGED:
+                    is_exhausted, error = not self._ask_more(stepper, found, error), found.error
+                is_exhausted |= outcome == _STANDING and found.verdict == RUN_OFF
             if outcome in _FAILURES:
                 self.give_up(_FAILURES[outcome], stepper.reason)
             elif outcome in _PROOFS:
-                self.end(_PROOFS[outcome], stepper.reason)
-            elif outcome == _CONVERGED and not tighten(stepper):
+                self.end(_PROOFS[outcome], stepper.reason, getattr(stepper, "certificate", None))
+            elif is_exhausted or progress.nit >= self._last_try:
                 self.give_up(Status.STALLED, NO_ERROR_LEFT)
             elif stop:
                 self.end(Status.STOPPED)
             elif progress.nit >= self.maxiter:
                 self.end(Status.ITERATION_LIMIT)
-            elif progress.nit >= last:
+            elif progress.nit >= spent:
                 self.give_up(Status.STALLED, "progress was too slow")
             else:
                 continue
-            if self.is_strict and not self.is_over and outcome != Outcome.PAUSED:
-                self.end_if_rounded()
+            if not self.is_over and (outcome != Outcome.PAUSED or progress.best_score <= self.tol):
+                self._heed(self._examine_best())
+                if not self.is_over and stop:
+                    self.end(Status.STOPPED)
             return outcome
 
     def offer(self, point: Vector, method: str) -> None:
@@ -166,96 +183,73 @@ class Run:
         residual = self.residual_at(point)
         self.iterate(GeneratorStepper(((point, residual) for _ in range(1)), point), method)
 
+    def consider(self, point: Vector, method: str) -> Finding:
+        """Examine a point that was found on another form of the problem, and keep it if it is the best."""
+        kept, found = self._kept, self._examine(point)
+        is_unsolved = found.verdict == UNSOLVED and kept is not None and kept.verdict == UNSOLVED
+        if not is_unsolved or found.error < min(kept.error, self.standard.doubt):  # type: ignore[union-attr]
+            self._keep(found, method)
+        if self._kept is found:
+            self.progress.adopt(found.seen.point, found.seen.residual)
+            self.method, self._latest, self._improvements = method, found, self.progress.improvements
+        if found.verdict in (SOLVED, ROUNDED, BEATEN):
+            self.end(_SOLVED if found.verdict == SOLVED else Status.STALLED)
+        elif found.verdict == RUN_OFF:
+            self._run_off = found
+        return found
+
+    def reconsider(self) -> None:
+        """Examine the best point anew, since differences now take other steps."""
+        point, self._kept = self.finding().seen.point, None
+        self.consider(point, self._kept_by)
+
+    def finding(self) -> Finding:
+        """Return the verdict on the best point of all."""
+        if self._improvements != self.progress.improvements:
+            self._examine_best()
+        assert self._kept is not None
+        return self._kept
+
     def residual_at(self, point: Vector) -> float:
         return verify(self.problem, self.operator, point).residual
 
     def is_within(self, tol: float) -> bool:
         """Return whether the best point's verified residual is at most `tol`."""
-        is_within = self.progress.best_score <= tol and self._verify().residual <= tol
-        return is_within and not (self.is_wary and self._discards_best())
-
-    def _discards_best(self) -> bool:
-        """Let any later point replace the best one if that is no solution. Return whether it is none."""
-        if self.verdict().lenient_error <= REFUTED:
-            return False
-        self.progress.discard()
-        self.give_up(Status.STALLED, "the residual is small only because its terms are")
-        return True
-
-    def verdict(self) -> Verdict:
-        """Judge the best point in any units. If it is better with exact zeros, it becomes that."""
-        seen = self._verify()
-        if self._verdict is None:
-            goal = relative_goal(self.tol) if seen.residual <= self.tol else ROUNDED
-            verdict = judge(self.problem, self.operator, self.x0, seen, self.tol, goal)
-            if verdict.verified is not seen:
-                self.adopt(verdict)
-            self._verdict = verdict
-        return self._verdict
-
-    def new_verdict(self) -> Verdict:
-        """Judge the best point anew."""
-        self._improvements = -1
-        return self.verdict()
-
-    def adopt(self, verdict: Verdict) -> None:
-        """Make a point that has been judged the best one."""
-        self.progress.adopt(verdict.verified.point, verdict.verified.residual)
-        self._improvements, self._verified, self._verdict = (
-            self.progress.improvements,
-            verdict.verified,
-            verdict,
-        )
-
-    def needs_no_more(self, verdict: Verdict) -> bool:
-        """Return whether `rtol` accepts a point, or only rounding errors keep it from being a solution."""
-        seen, error, _ = verdict
-        if not error <= max(_NOISY, self.rtol or 0):
-            return False
-        if has_run_off(self.problem, self.operator, self.x0, verdict, max(REFUTED, sqrt(self.rtol or 0))):
-            return False
-        return error <= max(ROUNDED, self.rtol or 0) or is_noise(self.problem, self.operator, seen)
-
-    def end_if_rounded(self) -> None:
-        """End the solve if `rtol` accepts the best point, or if only rounding keeps it far above `tol`."""
-        history = self.progress.history()
-        if not (self.rtol or history.min() <= _NEARLY_DONE * history[0] or self.progress.nit > _FEW):
-            return
-        with np.errstate(all="ignore"):
-            residual = self._verify().residual
-            reach = _WITHIN_REACH if self.progress.nit < _PATIENCE else 1
-            is_hopeless = reach * self.tol < residual <= _NEARLY_DONE * self._first_size
-            if (is_hopeless or (self.rtol and residual > self.tol)) and self.needs_no_more(self.verdict()):
-                self.end(Status.STALLED, ROUNDING_IS_LEFT)
-
-    @cached_property
-    def _first_size(self) -> float:
-        """The size of the residual at the start, or of F there if a near bound hides that."""
-        first, operator = float(self.progress.history()[0]), self.operator
-        if operator.n != len(self.x0):
-            return first
-        return max(first, max_norm(operator(self.problem._admissible(self.x0))))
+        return self.progress.best_score <= tol and self.finding().seen.residual <= tol
 
     def give_up(self, status: Status, reason: str) -> None:
         """Note why one method has failed. Another may try."""
         self.status, self.reason, self.is_over = status, reason, False
 
-    def end(self, status: Status, reason: str = "") -> None:
-        """Note why the whole solve is over."""
-        self.status, self.reason, self.is_over = status, reason, True
+    def end(self, status: Status, reason: str = "", certificate: Vector | None = None) -> None:
+        """Note why the whole solve is over. No status makes it a success: only the verdict does."""
+        self.status, self.reason, self.is_over, self.certificate = status, reason, True, certificate
+
+    def resume(self) -> None:
+        """Go on after a pause, and make no other."""
+        self.is_over = self._pauses = False
+
+    def restart(self, x0: Vector) -> None:
+        """Begin again from another start, and forget the points so far. The counts go on."""
+        self.x0, self.is_over, self._kept, self._last_try = x0, False, None, UNLIMITED
+        self.progress.adopt(x0, self.residual_at(x0))
+        self.progress.discard()
 
     def result(self) -> Result:
         """Return the result at the best point, judged by the user's own functions."""
         self.operator.clock = None
-        if self._improvements != self.progress.improvements:
-            self._verify()
-        if self._verified.residual <= self.tol and (self.is_settled or not self.is_strict):
+        progress, operator, n, found = self.progress, self.operator, len(self.x0), self.finding()
+        point, fun, errors, multipliers, residual = found.seen
+        if found.verdict == SOLVED and residual <= self.tol:
             status, message = _SOLVED, WITHIN_TOL
         else:
+            ending = self.status or Status.STALLED, self.reason, self._run_off
             with np.errstate(all="ignore"):
-                status, message = self._conclude()
-        point, fun, errors, multipliers, residual = self._verified
-        progress, operator, n = self.progress, self.operator, len(self.x0)
+                status, message = conclusion(self.problem, operator, self.standard, found, *ending)
+            if found.objection is not None and found.objection.gain is not None:
+                residual = found.objection.gain
+        if found.verdict <= BEATEN:
+            progress.correct(residual)
         result = Result(
             point if len(point) == n else point[:n].copy(),
             fun,
@@ -263,52 +257,69 @@ class Run:
             status,
             message,
             residual,
-            self.method,
+            self._kept_by,
             progress.nit,
             operator.nfev,
             operator.njev,
             progress.history(),
             multipliers,
-            self.certificate,
+            self.certificate if status is Status.INFEASIBLE else None,
         )
         return self.problem._report(result, errors, operator)
 
-    def _conclude(self) -> tuple[Status, str]:
-        """Return the status and the message, where the residual alone does not decide them."""
-        problem, operator, status = self.problem, self.operator, self.status or Status.STALLED
-        is_stalled = status in (_SOLVED, Status.STALLED)
-        if self._verified.residual <= self.tol or self.rtol is not None or is_stalled:
-            seen, error, lenient_error = verdict = self.verdict()
-            if seen.residual <= self.tol:
-                has_faded = (
-                    problem._may_fade and seen.residual <= relative_goal(0) * self.progress.history()[0]
-                )
-                # A solve that was cut short has had no chance to mend a doubtful point.
-                is_unrefuted = is_stalled and (lenient_error <= REFUTED or has_faded)
-                if (
-                    is_unrefuted
-                    or error <= max(relative_goal(self.tol), self.rtol or 0)
-                    or not self.is_strict
-                ):
-                    return _SOLVED, WITHIN_TOL
-                status = Status.STALLED if is_stalled else status
-                return status, refuted_message(problem, operator, seen, status)
-            if self.needs_no_more(verdict):
-                if self.rtol is not None and error <= self.rtol:
-                    return _SOLVED, f"Solved: the relative residual, {error:.1e}, is within rtol."
-                if is_stalled:
-                    return Status.ALMOST_SOLVED, almost_message(problem, seen, error, self.tol)
-        seen, status = self._verified, Status.STALLED if is_stalled else status
-        return status, failure_message(
-            problem, operator, seen.point, seen.errors, status, self.reason, self.tol
-        )
+    def _examine(self, point: Vector) -> Finding:
+        seen = verify(self.problem, self.operator, point)
+        if self._is_subproblem and seen.residual <= self.tol:
+            return Finding(SOLVED, inf, seen)
+        return self.judge.examine(seen)
 
-    def _verify(self) -> Verified:
-        """Assess the best point, unless that has been done since it last changed."""
+    def _examine_best(self) -> Finding:
+        """Examine the steppers' best point, unless that has been done since it last changed."""
         if self._improvements != self.progress.improvements:
-            self._verified, self._verdict = verify(self.problem, self.operator, self.best), None
-            self._improvements = self.progress.improvements
-        return self._verified
+            self._latest, self._improvements = self._examine(self.best), self.progress.improvements
+            self._keep(self._latest, self.method)
+        return self._latest
+
+    def _keep(self, found: Finding, method: str) -> None:
+        if self._kept is None or self._is_better(found, self._kept):
+            self._kept, self._kept_by = found, method
+        if found.verdict in _LAST_TRIES and self._last_try == UNLIMITED:
+            (share, few), nit = _LAST_TRIES[found.verdict], self.progress.nit
+            is_hopeless = found.verdict == ROUNDED and found.seen.residual > _WITHIN_REACH * self.tol
+            if self.standard.is_strict or self._is_subproblem:
+                self._last_try = nit if is_hopeless else nit + int(share * nit) + few
+
+    def _is_better(self, found: Finding, kept: Finding) -> bool:
+        if found.verdict != kept.verdict:
+            # A doubtful point from which going on leads far away was on its way there.
+            return found.verdict < kept.verdict or (kept.verdict, found.verdict) == (DOUBTFUL, RUN_OFF)
+        if found.verdict in (DOUBTFUL, REFUTED):
+            return found.error <= kept.error
+        # The steppers have ranked the others, unless a point that had run off has been in their way.
+        is_ranked = found.verdict != ROUNDED and self._run_off is None
+        return is_ranked or found.seen.residual <= kept.seen.residual
+
+    def _ask_more(self, stepper: Stepper, found: Finding, earlier_error: float) -> bool:
+        """Tighten a stepper that has stopped at no solution. Return whether that may help."""
+        if found.seen.residual > self.tol:
+            return tighten(stepper)
+        factor = max(2 * found.error / self.standard.goal, _TIGHTENING)
+        return found.error < earlier_error / 2 and tighten(stepper, factor)
+
+    def _heed(self, latest: Finding) -> None:
+        """End the solve, now that a stepper has, if the verdict leaves nothing for another to do."""
+        kept = self.finding()
+        if latest.verdict == RUN_OFF:
+            self._run_off = latest
+            self.progress.discard()
+        if kept.verdict == SOLVED:
+            self.end(_SOLVED)
+        elif kept.verdict == BEATEN or (self._pauses and kept.verdict in (DOUBTFUL, REFUTED)):
+            self.end(Status.STALLED, self.reason)
+        elif kept.verdict > ROUNDED:
+            self._last_try = UNLIMITED
+        elif self.progress.nit >= self._last_try:
+            self.end(Status.STALLED, self.reason)
 
     def _state(self, stepper: Stepper, method: str) -> State:
         return State(

@@ -1,30 +1,39 @@
-"""How right an answer is, in a sense that no choice of units changes."""
+"""The verdict on a point: this gathers the evidence, and `_core/verdict/decision` decides.
+
+Nothing here knows how the point was found. Evidence that costs something is sought only while it can change
+the decision.
+"""
 
 from collections.abc import Iterator
+from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
-from pyqvi._core.base.units import probe_terms
 from pyqvi._core.functions.operator import Operator
+from pyqvi._core.verdict.decision import NOISY, Standard, Verdict
+from pyqvi._core.verdict.measure import ROUNDING
+from pyqvi._engine.fading import is_fading, is_rounded_to_zero
 from pyqvi._support.aliases import Vector
-from pyqvi.problems._relative import unbounded
+from pyqvi.problems._measure import Measure, Objection
 from pyqvi.problems.base import Problem
+
+# Plain integers, since looking these up on their enum would show in the time of a tiny solve.
+SOLVED, DOUBTFUL, ROUNDED, BEATEN, REFUTED, UNSOLVED, RUN_OFF = map(int, Verdict)
 
 _EPSILON = float(np.finfo(float).eps)
 # All of these were found by trial.
-REFUTED = 1e-4  # a larger relative error shows that a point is no solution, even at a noisy multiple root
-ROUNDED = 1e-12  # a smaller one is rounding, of terms that probes may underrate or not see
 _VANISHING = 1e-9, 1e-5, 1e-2  # shares of its first size, below which an unknown may be on its way to zero
-_FAR = 100  # times the start
-# In the last resort, an unknown below the first share of that size is zero, and none is below the second.
-_FADED, _LEAST_SIZE = 1e-7, 1e-2
+_NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a smaller one
+_FLAT = 1e-7  # of its first size; a slope that has fallen to this has all but reached its level
+_NOISE_MARGIN = 30  # an error within this factor of what one rounding of x does to it cannot be told from noise
+_ROUNDINGS = 3  # that are tried, since one may leave a row as it is
 
 
 class Verified(NamedTuple):
-    """A point, as the user's own functions judge it."""
+    """A point, as the user's own functions see it."""
 
     point: Vector
     fun: Any
@@ -33,12 +42,14 @@ class Verified(NamedTuple):
     residual: float
 
 
-class Verdict(NamedTuple):
-    """The relative error of a point, which is the one that was judged or that one with exact zeros."""
+class Finding(NamedTuple):
+    """The verdict on a point, which is the one that was examined or that one with exact zeros."""
 
-    verified: Verified
-    error: float
-    lenient_error: float  # the same if unknowns need be found only relative to the start
+    verdict: int
+    error: float  # relative, in the worst row; infinite if it was not measured
+    seen: Verified
+    measure: Measure | None = None
+    objection: Objection | None = None
 
 
 def verify(problem: Problem, operator: Operator, point: Vector) -> Verified:
@@ -46,73 +57,131 @@ def verify(problem: Problem, operator: Operator, point: Vector) -> Verified:
     return tuple.__new__(Verified, (point, fun, errors, multipliers, max_norm(errors)))  # twice as fast
 
 
-def judge(
-    problem: Problem, operator: Operator, x0: Vector, seen: Verified, tol: float, goal: float
-) -> Verdict:
-    """Return the relative error, which may be overrated as long as it meets `goal`.
+class Judge:
+    """Examines the points of one solve. Its start only suggests which unknowns to try at zero."""
 
-    An equation whose terms all vanish at the solution holds relative to them only there. So unknowns that
-    seem to be on their way to zero are tried at zero.
-    """
-    if seen.residual == inf:
-        return Verdict(seen, inf, inf)
-    error = max_norm(problem._relative_errors(operator, seen.point, seen.fun, goal))
-    if error <= goal:
-        return Verdict(seen, error, error)
-    first, best = _first_sizes(x0, seen.point), seen
-    for point in _with_zeros(problem, seen.point, first, len(x0)):
-        other = verify(problem, operator, point)
-        if other.residual <= max(tol, 2 * seen.residual):
-            found = max_norm(problem._relative_errors(operator, point, other.fun, goal))
-            if found < error / 2 and found <= REFUTED:
-                best, error = other, found
-            if error <= goal:
-                break
-    if error <= REFUTED or seen.residual > tol:
-        return Verdict(best, error, error)
-    # Terms may also fade out along a chain of unknowns. Zeros show whether a pole is all that they approach.
-    near = verify(problem, operator, _zeroed(problem, seen.point, abs(seen.point) <= _FADED * first, len(x0)))
-    if near.residual == inf:
-        return Verdict(best, error, error)
-    lenient = max_norm(problem._relative_errors(operator, near.point, near.fun, REFUTED, _LEAST_SIZE * first))
-    return Verdict(best, error, min(error, lenient))
+    def __init__(self, problem: Problem, operator: Operator, x0: Vector, standard: Standard) -> None:
+        self.problem, self.operator, self.x0, self.standard = problem, operator, x0, standard
 
+    def examine(self, seen: Verified) -> Finding:
+        if seen.residual == inf:
+            return Finding(UNSOLVED, inf, seen)
+        standard, measure = self.standard, self._measure(seen)
+        lenient_error = beyond_rounding = inf
+        verdict = standard.decide(seen.residual, measure.error)
+        if verdict != SOLVED:
+            with np.errstate(all="ignore"):
+                if self._is_near(seen, measure):
+                    seen, measure = self._tidiest(seen, measure)
+                    lenient_error, beyond_rounding = self._allowances(seen, measure)
+            verdict = standard.decide(seen.residual, measure.error, lenient_error, beyond_rounding)
+        has_run_off, objection = False, None
+        if verdict != UNSOLVED:
+            has_run_off = (verdict != REFUTED and measure.has_run_off()) or self._fades(seen, measure)
+        if verdict <= ROUNDED and not has_run_off:
+            objection = self.problem._objection(self.operator, seen.point, measure, standard)
+        if has_run_off or objection is not None:
+            evidence = measure.error, lenient_error, beyond_rounding, has_run_off, objection is not None
+            verdict = standard.decide(seen.residual, *evidence)
+        return tuple.__new__(Finding, (verdict, measure.error, seen, measure, objection))
 
-def has_run_off(problem: Problem, operator: Operator, x0: Vector, verdict: Verdict, share: float) -> bool:
-    """Return whether x is so far out along a ray that a small relative error is no small `share` of F(x0)."""
-    x = verdict.verified.point[: len(x0)]
-    if operator.n != len(x) or max_norm(x) <= _FAR * max_norm(x0):
-        return False
+    def _measure(self, seen: Verified) -> Measure:
+        standard = self.standard
+        goal = standard.goal if seen.residual <= standard.tol else max(standard.rtol, ROUNDING)
+        return self.problem._measure(self.operator, seen.point, seen.fun, standard, goal)
 
-    def function(point: Vector) -> Vector:
-        return operator(problem._admissible(point))
+    def _is_near(self, seen: Verified, measure: Measure) -> bool:
+        """Return whether a closer look may find the point to be right."""
+        if seen.residual <= self.standard.tol:
+            return True
+        worst = measure.errors[abs(seen.errors).argmax()]
+        if worst <= max(NOISY, self.standard.rtol):
+            return True
+        return seen.residual <= _NEARLY_DONE * max(max_norm(measure.terms), self._first.residual)
 
-    terms = np.zeros(operator.m)
-    probe_terms(function, x, operator(x), abs(x), *unbounded(len(x)), terms, 0)
-    return 0 < share * max_norm(function(x0)) < max(verdict.error, _EPSILON) * max_norm(terms)
+    def _tidiest(self, seen: Verified, measure: Measure) -> tuple[Verified, Measure]:
+        """Return the best of the point and of those that have exact zeros for its small entries.
 
+        A row whose terms all vanish at the solution holds relative to them only there.
+        """
+        standard, allowed = self.standard, max(self.standard.tol, 2 * seen.residual)
+        for point in self._with_zeros(seen, measure):
+            other = verify(self.problem, self.operator, point)
+            if other.residual <= (allowed if seen.residual > standard.tol else standard.tol):
+                found = self._measure(other)
+                if found.error < measure.error / 2 and found.error <= standard.doubt:
+                    seen, measure = other, found
+                if measure.error <= (standard.goal if seen.residual <= standard.tol else ROUNDING):
+                    break
+        return seen, measure
 
-def _first_sizes(x0: Vector, point: Vector) -> Vector:
-    """Return each unknown's size at the start. One that had none, or a multiplier, takes its fellows'."""
-    n = len(x0)
-    sizes = np.where(x0 != 0, abs(x0), max(max_norm(x0), max_norm(point[:n])))
-    return np.append(sizes, np.full(len(point) - n, max_norm(point[n:])))
+    def _with_zeros(self, seen: Verified, measure: Measure) -> Iterator[Vector]:
+        """Yield what the measure suggests, and then the point with ever more of its small entries at zero."""
+        if measure.error <= ROUNDING:
+            return
+        yield from measure.tidied()
+        point, n = seen.point, len(self.x0)
+        first = np.where(self.x0 != 0, abs(self.x0), max(max_norm(self.x0), max_norm(point[:n])))
+        first = np.append(first, np.full(len(point) - n, max_norm(point[n:])))
+        # What is small only beside 1 is worth a try too, since the try itself is judged in any units.
+        candidates = [abs(point) <= share * first for share in _VANISHING] + [abs(point) <= _VANISHING[0]]
+        candidates.append(candidates[-2] | (np.arange(len(point)) >= n))
+        tried = {np.count_nonzero(point == 0)}
+        for is_small in candidates:
+            if (count := np.count_nonzero(is_small)) not in tried:
+                tried.add(count)
+                zeroed = np.where(is_small, 0, point)
+                zeroed[:n] = self.problem._admissible(zeroed[:n])
+                yield zeroed
 
+    def _allowances(self, seen: Verified, measure: Measure) -> tuple[float, float]:
+        """Return the lenient error, and the residual of the rows whose errors rounding does not explain."""
+        standard, sizes = self.standard, abs(seen.errors)
+        is_within = seen.residual <= standard.tol
+        if measure.error <= (standard.doubt if is_within else ROUNDING):
+            return measure.error, 0
+        errors = measure.lenient_errors()
+        if is_within and self.problem._may_fade:
+            first = abs(self._first.errors)
+            errors = np.where(sizes <= _FLAT * np.where(first > 0, first, self._first.residual), 0, errors)
+        is_left = (errors > ROUNDING) & (sizes > standard.tol)
+        if is_left.any() and max_norm(errors) <= NOISY:
+            is_left &= ~(sizes <= _NOISE_MARGIN * self._noise(seen))
+        return max_norm(errors), sizes[is_left].max(initial=0)
 
-def _with_zeros(problem: Problem, point: Vector, first: Vector, n: int) -> Iterator[Vector]:
-    """Yield the point with ever more of its small entries at zero."""
-    count, is_multiplier = np.count_nonzero(point == 0), np.arange(len(point)) >= n
-    # What is small only beside 1 is worth a try too, since the try itself is judged in any units.
-    candidates = [abs(point) <= share * first for share in _VANISHING] + [abs(point) <= _VANISHING[0]]
-    candidates.append(candidates[-2] | is_multiplier)
-    tried = {count}
-    for is_small in candidates:
-        if (count := np.count_nonzero(is_small)) not in tried:
-            tried.add(count)
-            yield _zeroed(problem, point, is_small, n)
+    def _noise(self, seen: Verified) -> Vector:
+        """Return how far each entry of the residual moves when x moves in its last digits."""
+        n, noise = len(self.x0), np.zeros(len(seen.errors))
+        is_inside = (self.problem._admissible(seen.point[:n]) == seen.point[:n]).all()
+        for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_ROUNDINGS, len(seen.point))):
+            nearby = seen.point * (1 + 4 * _EPSILON * signs)
+            if is_inside:  # a named method may have left the bounds
+                nearby[:n] = self.problem._admissible(nearby[:n])
+            errors = self.problem._assess(self.operator, nearby)[1]
+            if max_norm(errors) < inf:
+                noise = np.maximum(noise, abs(errors - seen.errors))
+        return noise
 
+    def _fades(self, seen: Verified, measure: Measure) -> bool:
+        """Return whether some row passes only because it dies away as x grows."""
+        if not (measure.error > self.standard.doubt or measure.has_flat_rows):
+            return False
+        if self.problem._may_fade or self.operator.affine:
+            return False
+        n = len(self.x0)
 
-def _zeroed(problem: Problem, point: Vector, is_small: Any, n: int) -> Vector:
-    zeroed = np.where(is_small, 0, point)
-    zeroed[:n] = problem._admissible(zeroed[:n])
-    return zeroed
+        def errors_at(x: Vector) -> Vector:
+            point = np.append(self.problem._admissible(x), seen.point[n:])
+            errors = self.problem._assess(self.operator, point)[1]
+            return errors if len(errors) == len(seen.errors) else np.full(len(seen.errors), np.nan)
+
+        x = seen.point[:n]
+        with np.errstate(all="ignore"):
+            if measure.has_flat_rows and is_rounded_to_zero(errors_at, x, measure.terms == 0):
+                return True
+            row = int(measure.errors.argmax())
+            return measure.error > self.standard.doubt and is_fading(errors_at, x, self.x0, row, seen.errors)
+
+    @cached_property
+    def _first(self) -> Verified:
+        return verify(self.problem, self.operator, self.problem._admissible(self.x0))

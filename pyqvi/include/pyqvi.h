@@ -17,8 +17,9 @@ enum {
     PYQVI_SOLVED = 0,
     PYQVI_ITERATION_LIMIT = 1,
     PYQVI_STALLED = 3,
-    PYQVI_INFEASIBLE = 4,      /* only with a checked proof */
-    PYQVI_EVALUATION_ERROR = 6 /* the data hold a NaN or an infinity */
+    PYQVI_INFEASIBLE = 4,       /* only with a checked proof */
+    PYQVI_EVALUATION_ERROR = 6, /* the data hold a NaN or an infinity */
+    PYQVI_ALMOST_SOLVED = 8     /* x is right to rounding, which leaves a residual above tol */
 };
 
 /* Make and free a workspace for dense LCPs of order n. It serves one thread at a time. */
@@ -28,7 +29,8 @@ static void (*pyqvi_lcp_free)(void *workspace);
 /* Solve the LCP of M x + q by active-set Newton and then Lemke's method, and return a status.
  * x holds the start, and receives the solution or the best point. NULL for lower means zeros, and for upper
  * no bounds. residual may be NULL; it receives the largest entry of |clip(M x + q, x - upper, x - lower)|,
- * which is at most tol if the status is PYQVI_SOLVED. */
+ * which is at most tol if the status is PYQVI_SOLVED. As in Python, each row must then also hold relative to
+ * its own terms, and x must not have run off. */
 static int (*pyqvi_lcp_solve)(void *workspace, const double *M, const double *q, const double *lower,
                               const double *upper, double tol, double *x, double *residual);
 

@@ -1,22 +1,23 @@
 """What every ``"auto"`` does about units.
 
 A residual below `tol` means little where all terms are that small, and a method's constants suit sizes near
-1. So the answer is also judged by its relative error. If that is too large, or if the solve has failed in
-units far from the natural ones, the problem is restated in those and solved again from there. The units
-depend on the point, so this may take a few rounds.
+1. So if the verdict is against a point that meets `tol`, or if the solve has failed in units far from the
+natural ones, the problem is restated in those and solved again from there. The units depend on the point, so
+this may take a few rounds. If the answer is still none, the later rungs get their turn.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf
 
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import OutOfTime
-from pyqvi._core.base.units import is_extreme, relative_goal
-from pyqvi._engine.run import ROUNDING_IS_LEFT, UNLIMITED, Run
-from pyqvi._engine.verdict import REFUTED, ROUNDED, Verdict, judge, verify
+from pyqvi._core.base.units import is_extreme
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._core.verdict.measure import ROUNDING
+from pyqvi._engine.run import UNLIMITED, Run
+from pyqvi._engine.verdict import BEATEN, DOUBTFUL, REFUTED, ROUNDED, RUN_OFF, SOLVED, UNSOLVED, Finding
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Method
 from pyqvi.problems.base import Problem
@@ -28,6 +29,8 @@ _MOST_TOL, _LEAST_TOL = 1e-10, 1e-15  # of the restated problem, whose terms are
 _ORDINARY = 1e5  # after a failure, units within this factor of 1 give no reason to hope for more
 _BUDGET = 3000  # iterations of one round, unless it is the first attempt
 _SECOND_CHANCE = 200  # the same after a nonlinear failure; if units were its cause, the first rungs will do
+_OPEN = None, Status.STALLED, Status.EVALUATION_ERROR  # ends of the rungs after which other units may help
+_FINAL = SOLVED, ROUNDED, BEATEN  # verdicts that no other units improve
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Auto(Method):
     """A default method. A subclass has a table of rungs, and can restate its problem in natural units."""
 
     name = "auto"
+    _restates = True
 
     def _climb(self, run: Run) -> None:
         """Try the rungs on the problem as it is stated."""
@@ -57,89 +61,69 @@ class Auto(Method):
 
     def _run(self, run: Run) -> None:
         operator = run.operator
-        run.is_strict = operator.seeks_pattern = True
+        operator.seeks_pattern = True
         # The user's algebra is for the user's units.
         may_restate = not operator.affine and run.algebra is None
         if may_restate and (run.x_scale is not None or is_extreme(run.x0, operator.is_differenced)):
-            with np.errstate(all="ignore"):
-                self._go_on(run, run.x0, is_first=True)
-            if run.is_over:
+            self._go_on(run, None)
+        found = None
+        while not run.is_over:
+            self._climb(run)
+            if run.status not in _OPEN or run.finding() is found:
                 return
-        self._climb(run)
-        if not run.is_settled:
-            with np.errstate(all="ignore"):
-                self._follow_up(run)
+            is_first, found = found is None, run.finding()
+            if found.verdict not in _FINAL:
+                self._go_on(run, found)
+            found = run.finding()
+            if not (is_first and found.verdict == REFUTED and run.status in _OPEN):
+                return
+            run.resume()
 
-    def _follow_up(self, run: Run) -> None:
-        if run.status is Status.SOLVED or (run.status is Status.STALLED and run.is_within(run.tol)):
-            run.is_settled = run.verdict().error <= relative_goal(run.tol)
-            if not run.is_settled:
-                self._go_on(run, run.best)
-                self._seek_another(run)
-        elif not run.is_over or run.status is Status.EVALUATION_ERROR:
-            self._go_on(run, run.best if run.verdict().error <= REFUTED else run.x0, has_failed=True)
-
-    def _seek_another(self, run: Run) -> None:
-        """If the answer is still none, as where F only fades out, let the later rungs have their turn."""
-        found = run.verdict()
-        is_refuted = found.verified.residual <= run.tol and found.lenient_error > REFUTED
-        if is_refuted and run.status in (Status.SOLVED, Status.STALLED) and not run.problem._may_fade:
-            run.is_wary, run.is_over = True, False
-            run.progress.discard()
-            try:
-                self._climb(run)
-            finally:
-                run.operator.clock = None
-                if run.status is not Status.SOLVED or not run.is_over:
-                    run.adopt(found)
-
-    def _go_on(self, run: Run, point: Vector, is_first: bool = False, has_failed: bool = False) -> None:
-        """Solve in natural units, in rounds. The run takes each point that is better than its best."""
-        goal, best = relative_goal(run.tol), None if is_first else run.verdict()
+    def _go_on(self, run: Run, found: Finding | None) -> None:
+        """Solve in natural units, in rounds: from the start, or from what the rungs have found."""
+        has_failed = found is not None and found.verdict >= UNSOLVED
+        is_lost = found is None or (has_failed and (found.verdict > UNSOLVED or found.error > run.standard.doubt))
+        point = run.x0 if found is None or is_lost else found.seen.point
         for number in range(_ROUNDS):
-            restated = self._restated(run, point)
-            if restated is None or (has_failed and number == 0 and _is_ordinary(restated)):
+            with np.errstate(all="ignore"):
+                restated = self._restated(run, point)
+                if restated is None or (has_failed and number == 0 and _is_ordinary(restated)):
+                    return
+                if number == 0 and found is not None and run.operator.is_differenced:
+                    run.reconsider()
+                    if run.status is Status.SOLVED:
+                        return
+                is_long_shot = has_failed and number == 0 and not run.operator.affine
+                budget = _SECOND_CHANCE if is_long_shot else _BUDGET + 10 * len(point)
+                inner = _solve(run, restated, found is None, UNLIMITED if found is None else budget)
+                reached = inner.finding()
+                point = reached.seen.point[: len(restated.x_unit)] * restated.x_unit
+                verdict = run.consider(point, inner.method or run.method).verdict
+            if verdict in _FINAL or _ends_with(run, inner, restated) or verdict == RUN_OFF:
                 return
-            if number == 0 and best is not None and best.verified.residual > run.tol:
-                best = run.new_verdict()  # differences now take steps that suit the units
-            is_long_shot = has_failed and number == 0 and not run.operator.affine
-            budget = _SECOND_CHANCE if is_long_shot else _BUDGET + 10 * len(point)
-            inner = _solve(run, restated, is_first, UNLIMITED if is_first else budget)
-            point = inner.best[: len(restated.x_unit)] * restated.x_unit
-            seen = verify(run.problem, run.operator, point)
-            found = judge(run.problem, run.operator, run.x0, seen, run.tol, goal * (seen.residual <= run.tol))
-            limit = _limit_reached(run, inner)
-            is_better = _is_better(found, best, run.tol) or (limit is not None and best is None)
-            if is_better:
-                run.adopt(best := found)
-                run.method = inner.method or run.method
-                run.give_up(Status.STALLED, inner.reason)
-            if is_better and found.verified.residual <= run.tol and found.error <= goal:
-                run.end(Status.SOLVED)
-            elif limit is not None:
-                run.end(limit)
-            elif is_better and run.needs_no_more(found):
-                run.end(Status.STALLED, ROUNDING_IS_LEFT)
-            elif inner.is_within(inner.tol) and inner.progress.nit > 0:
-                continue
-            return
+            if reached.verdict not in (SOLVED, DOUBTFUL, REFUTED) or inner.progress.nit == 0:
+                return
 
 
-def _limit_reached(run: Run, inner: Run) -> Status | None:
+def _ends_with(run: Run, inner: Run, restated: Restatement) -> bool:
+    """End the run if the restated one has reached a limit or a proof, and return whether it has."""
     if inner.status is Status.STOPPED or inner.status is Status.TIME_LIMIT:
-        return inner.status
-    return Status.ITERATION_LIMIT if run.progress.nit >= run.maxiter else None
+        run.end(inner.status)
+    elif inner.status is Status.INFEASIBLE and not _rests_on_lent_terms(run):
+        assert inner.certificate is not None
+        weights = inner.certificate / restated.error_unit
+        run.end(inner.status, inner.reason, np.ldexp(weights, 1 - np.frexp(max_norm(weights))[1]))
+    elif run.progress.nit >= run.maxiter:
+        run.end(Status.ITERATION_LIMIT)
+    else:
+        return False
+    return True
 
 
-def _is_better(found: Verdict, best: Verdict | None, tol: float) -> bool:
-    """A point that holds in any units is better than one that does not, whatever their residuals."""
-    if best is None or best.verified.residual > tol:
-        least = inf if best is None or found.verified.residual <= tol else best.error
-        return found.error <= REFUTED and found.error < least
-    is_fit = (
-        found.verified.residual <= tol or best.lenient_error > REFUTED or found.error <= relative_goal(tol)
-    )
-    return is_fit and found.error < best.error
+def _rests_on_lent_terms(run: Run) -> bool:
+    """Return whether the best point fails only in rows that have faded, whose contradiction is rounding."""
+    found = run.finding()
+    return found.verdict == DOUBTFUL and found.error > run.standard.doubt
 
 
 def _is_ordinary(restated: Restatement) -> bool:
@@ -163,8 +147,9 @@ def _solve(run: Run, restated: Restatement, is_first: bool, budget: int) -> Run:
         progress.count(run.residual_at(restated.start * restated.x_unit), is_start=True)
     wanted = run.tol / max(max_norm(restated.error_unit), max_norm(restated.x_unit)) / restated.size
     tol = restated.size * min(max(wanted, _LEAST_TOL), _MOST_TOL)
-    inner = run.nested(restated.problem, restated.start, tol, min(budget, run.maxiter - progress.nit))
-    inner.watcher, inner.is_strict, inner.rtol = watcher, True, ROUNDED / 10
+    settings = {"watcher": watcher, "standard": Standard(tol, ROUNDING / 10), "pauses": True}
+    budget = min(budget, run.maxiter - progress.nit)
+    inner = run.nested(restated.problem, restated.start, tol, budget, **settings)
     try:
         restated.solve(inner)
     except OutOfTime:

@@ -20,6 +20,7 @@ _UNSEEN = 1e-6  # an unknown below this share of the change that matters says no
 _ALIKE = 100  # units within this factor of their median take that, which leaves the problem's shape alone
 _SEARCHES = 12  # for the length of a move that changes F by its own size, ...
 _STRIDE = 1e4  # ... each of which changes the length by at most this factor
+_WEIGHTLESS = 1e-20  # below any tolerance
 _EXTREME = 2.0**900  # no unit lies beyond this or its inverse, which leaves room for the values themselves
 
 
@@ -54,7 +55,9 @@ def natural_units(
         if change <= _ALIKE:
             break
     units = rounded(units if known == len(x) else _gathered(units))
-    return units, rounded(J @ units + abs(F))
+    # No step can mend a row with no unknowns, and the verdict may excuse it. So it is made to weigh nothing.
+    change = J @ np.where(bounds[0] < bounds[1], units, 0)
+    return units, rounded(np.where(change > 0, change + abs(F), max_norm(change + abs(F)) + abs(F) / _WEIGHTLESS))
 
 
 def common_size(function: Callable[[Vector], Vector], x: Vector, F: Vector | None, bounds: Bounds) -> float:

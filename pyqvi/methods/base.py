@@ -28,6 +28,7 @@ class Method:
 
     name: ClassVar[str]
     _problems: ClassVar[tuple[type[Problem], ...]] = ()
+    _restates: ClassVar[bool] = False  # whether the run is to pause, so that the method can try other units
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -40,6 +41,10 @@ class Method:
 
     def _default_maxiter(self, n: int) -> int:
         return 200
+
+    def _is_strict(self) -> bool:
+        """Return whether a success must hold in any units. A method that is named keeps its own rule."""
+        return self.name == "auto"
 
     def _is_compiled(self, run: Run) -> bool:
         """Return whether no NumPy arithmetic runs, so that there are no warnings to silence."""
@@ -57,5 +62,5 @@ class Method:
         run.iterate(self._stepper(run), self.name)
 
     def _result(self, run: Run) -> Result:
-        """Return the result, however the solve has ended. A method with `Run.findings` adds them here."""
+        """Return the result, however the solve has ended. A method with `Run.notes` adds them here."""
         return run.result()

@@ -231,8 +231,8 @@ class DynamicOligopoly(QVI):
 
         for firm in range(self.firms):
             operator = CallbackOperator(profit, None, (firm,), self.markets, len(x))
-            slopes = accurate_jacobian(operator, reach[0], reach)
-            marginals[:, firm] = np.nan if slopes is None else slopes
+            differenced = accurate_jacobian(operator, reach[0], reach)
+            marginals[:, firm] = np.nan if differenced is None else differenced[0]
         return marginals / np.where(scales, scales, inf)
 
     def _curvatures(self, x: Array) -> Array:

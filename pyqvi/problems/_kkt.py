@@ -2,7 +2,6 @@
 
 from functools import cached_property
 from math import inf
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.problems._relative import errors_on_box
 from pyqvi.sets._rows import Description, Undefined
 
 _NEAR = 1e-5  # the slack, relative to x, up to which a constraint counts as active at the start
@@ -79,20 +77,22 @@ class KKTSystem:
         return np.concatenate([F + gradients.T @ self.multipliers(point), slacks])
 
     def errors(self, point: Vector) -> Vector:
-        """Return the vector whose maximum norm is the residual."""
+        """Return the errors of the values as they are computed."""
         return box_errors(point, self.values(point), self.lower, self.upper)
 
-    def relative_errors(self, point: Vector, goal: float, least: Vector | None, noise: Any = 0) -> Vector:
-        """Return the errors that no choice of units changes. Values within `noise` count as zero."""
-        size = len(self.lower)
-        operator, values = CallbackOperator(self.values, None, (), size, size), self.values(point)
-        values[: self.n] *= abs(values[: self.n]) > noise
-        least = None if least is None else np.append(least, np.zeros(size))[:size]
-        most = np.full(size, inf)  # a multiplier that has run off must not lend x its size
-        most[: self.n] = (
-            max(max_norm(point[: self.n]), 0 if least is None else max_norm(least[: self.n])) or 1
-        )
-        return errors_on_box(operator, point, values, (self.lower, self.upper), goal, least, most)
+    def worst_values(self, point: Vector, uncertainty: Vector | float = 0.0) -> Vector:
+        """Return the values with the largest errors that unsettled differences and this uncertainty of F allow."""
+        values, n = self.values(point), self.n
+        margins = np.zeros(len(point))
+        margins[:n] = uncertainty + self.rows.misfits(point[:n], self.multipliers(point))
+        if not margins.any():
+            return values
+        low, high = (abs(box_errors(point, values + way * margins, self.lower, self.upper)) for way in (-1, 1))
+        return values + np.where(low > high, -margins, margins)
+
+    def worst_errors(self, point: Vector, uncertainty: Vector | float = 0.0) -> Vector:
+        """Return the vector whose maximum norm is the residual."""
+        return box_errors(point, self.worst_values(point, uncertainty), self.lower, self.upper)
 
     def jacobian(self, point: Vector) -> MatrixLike:
         n, x = self.n, point[: self.n]

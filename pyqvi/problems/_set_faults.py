@@ -1,5 +1,6 @@
 """Faults of a set that explain why a problem over it has no solution, or only seems to have one."""
 
+from contextlib import suppress
 from math import inf
 
 import numpy as np
@@ -8,6 +9,7 @@ from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.variational.projectors import Projector
 from pyqvi._support.aliases import Vector
 from pyqvi._support.matrices import stack
+from pyqvi.result import Result, Status
 from pyqvi.sets._base import Set
 from pyqvi.sets._polyhedron import Polyhedron
 from pyqvi.sets._rows import Description, Undefined
@@ -59,7 +61,7 @@ def set_fault(C: Set, x: Vector, F: Vector) -> str:
             return "the moving set jumps next to x, so the residual is that of the point of the jump"
         return ""
     try:
-        violation = least_violation(C._frozen(x), x)
+        violation = least_violation(C._frozen(x)._describe(x), x)
     except Undefined as error:
         return str(error)
     if not violation:
@@ -68,6 +70,18 @@ def set_fault(C: Set, x: Vector, F: Vector) -> str:
         _refuse_contradiction(C._describe(x))
     subject = "the moving set appears to be empty at x" if C._moves else "the set appears to be empty"
     return f"{subject}: the nearest that its constraints come to holding is {violation:.2e}"
+
+
+def note_empty_set(result: Result, description: Description, x: Vector) -> None:
+    """Begin the message of a game's failure by saying that no point meets its constraints, if none seems to."""
+    if result.status in (Status.TIME_LIMIT, Status.STOPPED):
+        return
+    with np.errstate(all="ignore"), suppress(Undefined):
+        if violation := least_violation(description, x):
+            result.message = (
+                "The players' joint set appears to be empty: the nearest that the constraints come to holding "
+                f"is {violation:.2e}. {result.message}"
+            )
 
 
 def _refuse_contradiction(description: Description) -> None:
@@ -84,11 +98,10 @@ def _refuse_contradiction(description: Description) -> None:
         raise ValueError("C is empty: its constraints contradict each other") from None
 
 
-def least_violation(C: Set, x: Vector) -> float:
+def least_violation(description: Description, x: Vector) -> float:
     """Return the violation left by least squares on the constraints; 0 if it is tiny or does not settle."""
     from scipy.optimize import Bounds, minimize
 
-    description = C._describe(x)
     rows, start = description.rows, np.clip(x, *description.bounds)
 
     def excess(y: Vector) -> Vector:

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.functions.operator import Operator
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support.aliases import Vector
 from pyqvi._support.labels import Labels, agreed_labels, with_labels
+from pyqvi.problems._measure import Measure, Objection
 from pyqvi.result import Result
 
 # The value of the function, the vector whose maximum norm is the residual, and the multipliers.
@@ -72,15 +74,22 @@ class Problem:
         """Evaluate the user's own functions at a point: the unknowns, then multipliers if it has any."""
         raise NotImplementedError
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        """Return errors that no choice of units changes, given the value that `_assess` has found.
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        """Measure each entry of the residual in a way that no choice of units changes.
 
-        They may be overrated as long as they meet `goal`. Each entry of the point counts as at least as large
-        as that of `least`. This default suits a residual that is relative already.
+        `fun` is what `_assess` has found. Errors may be overrated as long as they meet `goal`.
         """
-        return np.abs(self._assess(operator, point)[1])
+        raise NotImplementedError
+
+    def _objection(
+        self, operator: Operator, point: Vector, measure: Measure, standard: Standard
+    ) -> Objection | None:
+        """Return what else speaks against a point at which the conditions hold, if anything does."""
+        return None
+
+    def _for_one_solve(self) -> "Problem":
+        """Return the problem, or a form of it that keeps more of a solve than its points hold."""
+        return self
 
     def _admissible(self, point: Vector) -> Vector:
         """Return a point near this one at which the user's functions may be called."""

@@ -11,9 +11,11 @@ from pyqvi._core.base.arrays import as_bound, as_bounds, as_vector, box_errors, 
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.folding import FoldedOperator, folded
 from pyqvi._core.functions.operator import AffineOperator, Operator
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.problems._relative import errors_on_box, unbounded
+from pyqvi.problems._measure import Measure, unbounded
 from pyqvi.problems._tracing import NEEDS_JAX, traced
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
@@ -80,10 +82,8 @@ class BoxProblem(Problem):
         F = operator(point)
         return F, box_errors(point, F, *self._bounds(len(point))), None
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        return errors_on_box(operator, point, fun, self._bounds(len(point)), goal, least)
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        return BoxMeasure(operator, point, fun, self._bounds(len(point)), standard, goal)
 
 
 class LCP(BoxProblem):
@@ -261,10 +261,8 @@ class FoldedMCP(MCP):
     def _shown(self, x: Vector) -> Vector:
         return folded(x, *super()._bounds(len(x))) if self._is_bounded else x
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        return super()._relative_errors(operator, self._shown(point), fun, goal, least)
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        return super()._measure(operator, self._shown(point), fun, standard, goal)
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         result.x = self._shown(result.x)

@@ -2,23 +2,30 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, cast
 
 import numpy as np
 
+from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.minimization.objective import DifferencedObjective, Objective, PairedObjective
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._function import Function
 from pyqvi._support.aliases import Vector
-from pyqvi.problems._relative import errors_on_box, unbounded
+from pyqvi.problems._measure import Measure, Objection, unbounded
 from pyqvi.problems.base import Assessment, Problem
-from pyqvi.result import Result
+from pyqvi.result import Result, Status
 
 WITH_CONSTRAINTS = (
     "To minimise within bounds or constraints, use scipy.optimize.minimize, or a pyqvi.models.Game with one "
     "Player, which checks that its answer is no maximum"
 )
 _NOISE_MARGIN = 4  # a differenced slope within this many times its estimated noise may be nothing else
+# Of the walk along which f must level off. These were found by trial.
+_FIRST_STRIDE, _STRIDE, _FARTHEST = 2.0, 2.0**16, 1e300
+_LEVEL = 1e-6  # of its fall so far; f has levelled off once a stride lowers it by less
 
 
 @dataclass(eq=False, repr=False)
@@ -115,17 +122,37 @@ class Minimization(Problem):
             None,
         )
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        _, gradient, noise = fun
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        (_, gradient, noise), sizes = fun, None
         if noise is not None:
             # Where noise hides the gradient, x can be known only as well as its typical size allows.
-            typical = 1 if operator.typical is None else operator.typical
             hidden = abs(gradient) <= _NOISE_MARGIN * noise
-            least = np.maximum(0 if least is None else least, hidden * typical, dtype=float)
+            sizes = np.maximum(abs(point), hidden * (1.0 if operator.typical is None else operator.typical))
             gradient = np.where(hidden, noise, gradient)
-        return errors_on_box(operator, point, gradient, unbounded(len(point)), goal, least)
+        return BoxMeasure(operator, point, gradient, unbounded(len(point)), standard, goal, sizes)
+
+    def _objection(
+        self, operator: Operator, point: Vector, measure: Measure, standard: Standard
+    ) -> Objection | None:
+        """Where the gradient has only faded, f must level off further out."""
+        if measure.error <= standard.doubt:
+            return None
+        objective = cast(Objective, operator)
+        f, gradient, _ = objective.assess(point)
+        is_outward = (measure.errors > standard.doubt) & (gradient * point < 0)
+        falls, stride = [0.0], _FIRST_STRIDE
+        while is_outward.any() and stride * max_norm(point[is_outward]) < _FARTHEST:
+            last, f = f, objective.value(np.where(is_outward, stride * point, point))
+            if f == -inf:
+                break
+            if not last - f > _LEVEL * sum(falls):
+                return None
+            falls.append(last - f)
+            stride *= _STRIDE
+        if f == -inf or (len(falls) > 3 and falls[-1] >= falls[2] / 2):
+            return Objection(Status.UNBOUNDED, "f falls without end as x runs off. Check the signs.")
+        complaint = "f does not level off as x runs off. That is no solution, and it seems to have none."
+        return Objection(Status.STALLED, complaint) if is_outward.any() else None
 
     def _label(self, index: int) -> str:
         return f"component {index}{f' ({self.names[index]!r})' if self.names else ''} of the gradient"

@@ -1,7 +1,7 @@
 """Variational and quasi-variational inequalities."""
 
+import re
 from collections.abc import Callable, Iterable
-from functools import partial
 from math import inf, nan
 from typing import Any
 
@@ -9,14 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import clipped, max_norm
-from pyqvi._core.base.units import relative_errors
 from pyqvi._core.functions.operator import Operator
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.labels import with_labels
 from pyqvi.problems._kkt import KKTSystem
-from pyqvi.problems._relative import errors_by_projection, probed_errors
+from pyqvi.problems._kkt_measure import KKTMeasure
+from pyqvi.problems._measure import Measure, PlainMeasure
 from pyqvi.problems._set_faults import allow_for_rounding, jump_target, set_fault
+from pyqvi.problems._set_measure import SetMeasure
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result, Status
 from pyqvi.sets._constraints import as_set
@@ -91,25 +94,22 @@ class QVI(Problem):
             errors = max(errors, projector.errors(target, operator(target)), key=max_norm)
         return F, errors if self.C._is_box and not self.C._moves else allow_for_rounding(x, errors), None
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
         C, x = self.C, point[: operator.n]
-        least = None if least is None else least[: len(x)]
+        if C._is_box and not C._moves:
+            return BoxMeasure(operator, x, fun, C._box(x), standard, goal)
         try:
             if not C._projects:
-                system, point = self._conditions(operator, x, point)
-                return system.relative_errors(point, goal, least)
-            if C._is_box:
-                box = C._box(x)
-
-                def errors_by(terms: Vector, sizes: Vector) -> Vector:
-                    return relative_errors(x, fun, terms, sizes, *box)
-            else:
-                errors_by = partial(errors_by_projection, C._projector(len(x)), x, fun)
+                return KKTMeasure(*self._conditions(operator, x, point), standard, goal)
+            measure = SetMeasure(operator, C, point, fun, standard, goal)
+            projector = measure.projector
+            target = jump_target(projector, x, fun, projector.errors(x, fun)) if C._moves else None
+            if target is None:
+                return measure
+            beyond = SetMeasure(operator, C, target, operator(target), standard, goal)
+            return max(measure, beyond, key=lambda each: each.error)
         except Undefined:
-            return np.full(len(x), inf)
-        return probed_errors(operator, x, fun, C._bounds(len(x)), errors_by, goal, least)
+            return PlainMeasure(np.full(len(x), inf))
 
     def _conditions(self, operator: Operator, x: Vector, point: Vector) -> tuple[KKTSystem, Vector]:
         """Return the KKT system, and x with the point's multipliers or else with fitted ones."""
@@ -120,7 +120,7 @@ class QVI(Problem):
     def _assess_conditions(self, operator: Operator, x: Vector, point: Vector) -> Assessment:
         try:
             system, point = self._conditions(operator, x, point)
-            errors = allow_for_rounding(x, system.errors(point))
+            errors = allow_for_rounding(x, system.worst_errors(point))
             return system.parts(x)[0], errors, system.multipliers(point)
         except Undefined:
             return operator(x), np.full(max(len(x), 1), nan), None
@@ -128,9 +128,12 @@ class QVI(Problem):
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         if result.success:
             return result
-        n, worst = len(result.x), int(np.where(np.isnan(errors), inf, abs(errors)).argmax())
-        if worst >= n:
-            result.message = result.message.replace(f"equation {worst}", f"constraint {worst - n}")
+        n = len(result.x)
+        result.message = re.sub(
+            r"equation (\d+)",
+            lambda row: row[0] if int(row[1]) < n else f"constraint {int(row[1]) - n}",
+            result.message,
+        )
         if result.status not in (Status.TIME_LIMIT, Status.STOPPED) or result.residual == inf:
             with np.errstate(all="ignore"):
                 fault = set_fault(self.C, result.x, result.fun)

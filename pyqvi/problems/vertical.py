@@ -7,9 +7,13 @@ import numpy as np
 
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._core.verdict.measure import BoxMeasure
+from pyqvi._core.verdict.probes import raise_terms
 from pyqvi._function import Function
-from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi.problems._relative import probed_errors, unbounded
+from pyqvi._support import matrices
+from pyqvi._support.aliases import Indices, MatrixLike, Vector
+from pyqvi.problems._measure import Measure, unbounded
 from pyqvi.problems.base import Assessment, Problem
 
 
@@ -74,16 +78,15 @@ class VerticalNCP(Problem):
         values = operator(point[: operator.n]).reshape(len(self.functions), operator.n)
         return values, values.min(axis=0) + 0 * values.max(axis=0), None
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        x, values = point[: operator.n], fun.ravel()
-
-        def errors_by(terms: Vector, sizes: Vector) -> Vector:
-            return abs((values / np.where(terms > 0, terms, 1)).reshape(fun.shape).min(axis=0))
-
-        least = None if least is None else least[: len(x)]
-        return probed_errors(operator, x, values, unbounded(len(x)), errors_by, goal, least)
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        """Each row is the equation of the function that is least beside its own terms."""
+        assert isinstance(operator, Stack)
+        x, rows, terms = point[: operator.n], np.arange(operator.n), abs(fun).ravel()
+        for number in range(2):
+            raise_terms(operator, x, fun.ravel(), unbounded(len(x)), terms, number)
+        policy = (fun / np.where(terms > 0, terms, 1).reshape(fun.shape)).argmin(axis=0)
+        chosen = operator.rows_of(policy * len(x) + rows)
+        return BoxMeasure(chosen, x, fun[policy, rows], unbounded(len(x)), standard, goal)
 
 
 class Stack(CallbackOperator):
@@ -92,6 +95,16 @@ class Stack(CallbackOperator):
     def __init__(self, parts: list[Operator]) -> None:
         self.parts, n = parts, parts[0].n
         super().__init__(lambda x: np.concatenate([part(x) for part in parts]), None, (), n, len(parts) * n)
+
+    def rows_of(self, rows: Indices) -> Operator:
+        """Return the operator of some of the rows."""
+
+        def jacobian(x: Vector) -> MatrixLike:
+            blocks = matrices.required(self.jacobians(x))
+            return matrices.product(matrices.selection(rows, self.m), matrices.stack(blocks, self.n))
+
+        is_known = self.njev > 0 or not any(part.jacobian_is_costly for part in self.parts)
+        return CallbackOperator(lambda x: self(x)[rows], jacobian if is_known else None, (), self.n, len(rows))
 
     def jacobians(self, x: Vector) -> list[MatrixLike] | None:
         """Return the Jacobian of each part, or None if one is undefined."""

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import as_bounds, as_real, as_vector
 from pyqvi._core.variational.blocks import Kind
 from pyqvi._core.variational.projectors import Projector
+from pyqvi._core.verdict.decision import DEFAULT_TOL, Standard
+from pyqvi._core.verdict.measure import ROUNDING
 from pyqvi._function import Function
-from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, Indices, MatrixLike, Vector
 from pyqvi._support.labels import Labels, agreed_labels
 from pyqvi.sets._rows import Description, EmbeddedRows, Undefined
 
@@ -66,6 +68,10 @@ class Set:
     def _derivatives(self, z: Vector, x: Vector) -> tuple[MatrixLike, MatrixLike]:
         """Return generalised Jacobians of the projection of z onto C(x), by z and by x. None is zero."""
         raise NotImplementedError
+
+    def _factor_starts(self, n: int) -> Indices:
+        """Return where each independent factor of the set begins, and n."""
+        return np.array([0, n])
 
     def _blocks(self, n: int) -> list[tuple[int, Block]]:
         """Return the set as factors of a product, each after its dimension."""
@@ -197,3 +203,13 @@ class MovingSet(Set):
 def spread(values: Vector, n: int) -> Vector:
     """Return a vector of length n: this one, or its single entry repeated."""
     return values if len(values) == n else np.full(n, values[0])
+
+
+def is_negligible(misses: Any, others: Vector) -> Any:
+    """Return whether rows with no unknowns, which miss by so much, pass beside the other rows' constants.
+
+    A set knows neither the tolerance nor the rest of the problem, so this is the verdict at the defaults. A
+    miss that rounding leaves beside constants of size 1 passes where there are no others.
+    """
+    standard, largest = Standard(DEFAULT_TOL), abs(others[np.isfinite(others)]).max(initial=0)
+    return abs(misses) <= (min(standard.tol, standard.goal * largest) if largest else ROUNDING)

@@ -116,7 +116,13 @@ class GuessedJacobian:
 
 
 class AccurateDifferences:
-    """Jacobians of the fourth order. A large one is coloured by its pattern, which is given or sought."""
+    """Jacobians of the fourth order. A large one is coloured by its pattern, which is given or sought.
+
+    `misfits` are those of the entries that have not settled at the point whose bytes are `last`, or None.
+    """
+
+    last = b""
+    misfits: Vector | None = None
 
     def __init__(self, bounds: Bounds, pattern: MatrixLike, remedy: str) -> None:
         self.bounds, self.remedy = bounds, f"a sparse {remedy}"
@@ -128,6 +134,7 @@ class AccurateDifferences:
             self._widen(pattern)
 
     def __call__(self, function: Operator, x: Vector) -> MatrixLike:
+        self.last, self.misfits = x.tobytes(), None
         J = None if self.pattern is None else self._coloured(function, x)
         if J is None and len(x) > _matrices.SMALL and not self.is_dense:
             self.search = self.search or PatternSearch(function.m, len(x), self.bounds)
@@ -139,8 +146,12 @@ class AccurateDifferences:
         if J is not None:
             return J
         check_dense_size(f"differencing {function.name}", function.m, len(x), self.remedy)
-        J = accurate_jacobian(function, x, self.bounds, self.clock)
-        if J is None or len(x) <= _matrices.SMALL or (J != 0).sum(axis=1).max(initial=0) > _SHORT:
+        differenced = accurate_jacobian(function, x, self.bounds, self.clock)
+        if differenced is None:
+            return None
+        J, _, misfits = differenced
+        self.misfits = misfits if misfits.any() else None
+        if len(x) <= _matrices.SMALL or (J != 0).sum(axis=1).max(initial=0) > _SHORT:
             return J
         self._widen(abs(J := _matrices.sparse(J)))
         return J
@@ -160,16 +171,20 @@ class AccurateDifferences:
 
         compressed = CallbackOperator(along, None, (), count, function.m)
         back = -_REACH if (room >= _REACH * abs(unit)).all() else 0.0
-        slopes = accurate_jacobian(
+        differenced = accurate_jacobian(
             compressed, np.zeros(count), (np.full(count, back), np.full(count, _REACH))
         )
-        if slopes is None:
+        if differenced is None:
             return None
-        J = self.pattern.copy()
+        J, (slopes, _, unsettled) = self.pattern.copy(), differenced
         rows = np.repeat(np.arange(function.m), np.diff(J.indptr))
-        J.data = slopes[rows, self.colours[J.indices]] / np.where(unit == 0, np.inf, unit)[J.indices]
-        misfit = abs(J @ probe - slopes[:, -1])
-        return J if (misfit <= _FINE_MISFIT * (1 + abs(J) @ abs(probe))).all() else None
+        places, lengths = (rows, self.colours[J.indices]), np.where(unit == 0, np.inf, unit)[J.indices]
+        J.data = slopes[places] / lengths
+        if not (abs(J @ probe - slopes[:, -1]) <= _FINE_MISFIT * (1 + abs(J) @ abs(probe))).all():
+            return None
+        if unsettled[places].any():
+            self.misfits = type(J)((unsettled[places] / abs(lengths), J.indices, J.indptr), J.shape)
+        return J
 
 
 def hessian_patterns(gradients: MatrixLike, seen: MatrixLike) -> Iterator[MatrixLike]:

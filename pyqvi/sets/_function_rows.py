@@ -135,6 +135,13 @@ class _FunctionRows(Rows):
         G = defined(self.operator.jacobian(x), self.name)
         return _matrices.dense(G.T).T if _matrices.is_matrix_free(G) else G
 
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        if self.exact or not weights.any():
+            return 0.0
+        if self.differences.last != x.tobytes():
+            self.gradients(x)
+        return 0.0 if self.differences.misfits is None else abs(weights) @ self.differences.misfits
+
     def _in_y(self, x: Vector) -> Operator:
         if not self.moves:
             return self.operator

@@ -12,7 +12,7 @@ from pyqvi._core.base.arrays import as_bounds
 from pyqvi._core.variational.blocks import Kind
 from pyqvi._core.variational.projectors import BoxProjector, Projector, TranslatedProjector
 from pyqvi._function import Function
-from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, Indices, MatrixLike, Vector
 from pyqvi._support.matrices import add, diagonal, product, selection
 from pyqvi.sets._base import LOWER, NUMBER, SHIFT, UPPER, Block, MovingSet, Set, spread
 from pyqvi.sets._constraints import as_fixed_set
@@ -57,6 +57,9 @@ class Translated(MovingSet):
 
     def _block(self, n: int) -> Block:
         return self.C0._block(n)._replace(movers=((SHIFT, self._shift),))
+
+    def _factor_starts(self, n: int) -> Indices:
+        return self.C0._factor_starts(n)
 
     def _displacement(self, n: int) -> Displacement:
         return Displacement(self._shift, n, self._bounds(n))

@@ -16,7 +16,7 @@ from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_dense_size
 from pyqvi._support.labels import agreed_labels
-from pyqvi.sets._base import FixedSet
+from pyqvi.sets._base import FixedSet, is_negligible
 from pyqvi.sets._rows import Description, LinearRows
 
 # The projection keeps the active normals in an array. Where that could outgrow this many entries, and the
@@ -174,9 +174,10 @@ def _unit_rows(
     A, m = matrix.export(), matrix.rows
     limits = as_vector(b, b_name, m, not equal)
     lengths = np.sqrt((A * A).sum(axis=1))
-    impossible = (limits == -inf) | (lengths == 0) & (limits != 0 if equal else limits < 0)
+    is_missed = (lengths == 0) & (limits != 0 if equal else limits < 0)
+    impossible = (limits == -inf) | is_missed & ~is_negligible(limits, limits[~is_missed])
     if impossible.any():
         raise ValueError(f"the set is empty: no point satisfies row {impossible.argmax()} of {name}")
     scales = 1 / np.where(lengths > 0, lengths, 1.0)
-    limits *= scales
+    limits *= np.where(is_missed, 0, scales)
     return LinearRows(_matrices.diagonal(scales, m) @ A, limits if equal else -inf, limits)

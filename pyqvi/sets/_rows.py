@@ -41,6 +41,10 @@ class Rows:
         """Return the Jacobian of ``gradients(x).T @ weights``, or None for zero."""
         return None
 
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        """Return how far off ``gradients(x).T @ weights`` may be, where differences have not settled."""
+        return 0.0
+
     def watch(self, clock: Clock) -> None:
         """Let the time limit of a solve cut long differencing short."""
 
@@ -96,6 +100,11 @@ class EmbeddedRows(Rows):
         block = self.rows.curvature(own, weights, self.rows.gradients(own))
         return None if block is None else _matrices.assemble((len(x), len(x)), [(start, start, block)])
 
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        whole = np.zeros(len(x))
+        whole[self.part] = self.rows.misfits(x[self.part], weights)
+        return whole
+
     def watch(self, clock: Clock) -> None:
         self.rows.watch(clock)
 
@@ -133,6 +142,9 @@ class ShiftedRows(Rows):
         if self.rows.linear:
             return None
         return _matrices.product(self.rows.curvature(x - self.shift(x), weights, gradients), self._chain(x))
+
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        return 0.0 if self.rows.linear else self.rows.misfits(x - self.shift(x), weights)
 
     def watch(self, clock: Clock) -> None:
         self.rows.watch(clock)
@@ -178,6 +190,10 @@ class StackedRows(Rows):
             if not rows.linear and weights[part].any()
         ]
         return _matrices.assemble((len(x), len(x)), terms) if terms else None
+
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        pairs = zip(self.groups, self.parts, strict=True)
+        return sum((rows.misfits(x, weights[part]) for rows, part in pairs if not rows.linear), 0.0)
 
     def watch(self, clock: Clock) -> None:
         for rows in self.groups:

@@ -16,7 +16,7 @@ from pyqvi._support.aliases import Bounds, MatrixLike, Vector
 from pyqvi._support.checks import check_number
 from pyqvi._support.labels import agreed_labels
 from pyqvi._support.matrices import diagonal, low_rank_update
-from pyqvi.sets._base import Block, FixedSet, spread
+from pyqvi.sets._base import Block, FixedSet, is_negligible, spread
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import BallRows, Description, LinearRows
 
@@ -139,7 +139,9 @@ class HalfSpace(FixedSet):
         self.a, self.b = as_vector(a, "a"), _number("b", b)
         self.size, self._labels = len(self.a), agreed_labels(a=a)
         if self.b < 0 and not self.a.any():
-            raise ValueError(f"a is zero and b is {b}, so the half-space is empty")
+            if not is_negligible(self.b, np.zeros(0)):
+                raise ValueError(f"a is zero and b is {b}, so the half-space is empty")
+            self.b = 0.0
 
     def _projector(self, n: int) -> Projector:
         return projectors.HalfSpaceProjector(self.a, self.b)

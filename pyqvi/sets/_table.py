@@ -10,7 +10,7 @@ from pyqvi._core.functions.operator import Operator
 from pyqvi._core.variational.blocks import BlockProjector, Kind
 from pyqvi._function import Function
 from pyqvi._support import matrices
-from pyqvi._support.aliases import Bounds, Mask, MatrixLike, Vector
+from pyqvi._support.aliases import Bounds, Indices, Mask, MatrixLike, Vector
 from pyqvi.sets._base import LOWER, NUMBER, SHIFT, UPPER, Block, Set
 from pyqvi.sets._block_rows import BlockRows, RadiusRows
 from pyqvi.sets._derivatives import Displacement
@@ -81,6 +81,9 @@ class Table(Set):
         others = [other._projector(part.stop - part.start) for part, other in self.others]
         movers = self._operators(n)
         return BlockProjector(self.kinds, self.starts, self.vectors, self.placing, others, movers)
+
+    def _factor_starts(self, n: int) -> Indices:
+        return np.union1d(self.starts, np.flatnonzero(self.kinds[self.owners] == Kind.BOX))
 
     def _operators(self, n: int) -> list[Operator | None]:
         return [f.operator(n, len(v)) if f else None for f, v in zip(self.movers, self.placing, strict=True)]
@@ -226,6 +229,9 @@ class Tabled(Set):
 
     def _projector(self, n: int) -> BlockProjector:
         return self._table(n)._projector(n)
+
+    def _factor_starts(self, n: int) -> Indices:
+        return self._table(n)._factor_starts(n)
 
     def _describe(self, x: Vector) -> Description:
         return self._table(len(x))._describe(x)

@@ -14,6 +14,7 @@ class Outcome(IntEnum):
     INFEASIBLE = 4
     UNBOUNDED = 5
     PAUSED = 6
+    STANDING = 7
 
 class OutOfTime(BaseException): ...
 
@@ -30,6 +31,7 @@ class Progress(Clock):
     nit: int
     best_score: float
     improvements: int
+    def watch_for_stillness(self) -> None: ...
     def history(self) -> Vector: ...
     def best(self) -> Vector | None: ...
     def count(self, residual: float, is_start: bool = False) -> None: ...
@@ -41,7 +43,6 @@ class Stepper:
     size: int
     residual: float
     tol: float
-    is_settled: bool
     @property
     def point(self) -> Vector: ...
     @property

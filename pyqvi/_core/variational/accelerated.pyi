@@ -12,5 +12,4 @@ class AcceleratedStepper(FixedPointStepper):
         start: Vector,
         bounds: tuple[Vector, Vector],
         worth: float,
-        is_box: bool = False,
     ) -> None: ...

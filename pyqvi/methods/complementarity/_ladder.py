@@ -17,17 +17,16 @@ from pyqvi._core.mcp.interior_point import InteriorPointStepper
 from pyqvi._core.mcp.levenberg_marquardt import BroydenMarquardt, LevenbergMarquardt
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
 from pyqvi._core.sparse.analysis import Analysis
-from pyqvi._engine.run import ROUNDING_IS_LEFT, UNLIMITED, Run
+from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
 from pyqvi.methods.complementarity._start_and_scales import (
     balancing_scales,
     defined_start,
-    is_at_rounding_floor,
     row_sizes,
     unit_start,
 )
-from pyqvi.methods.complementarity.lemke import keep_certificate, seek_proof
+from pyqvi.methods.complementarity.lemke import seek_proof
 from pyqvi.result import Status
 
 # Sizes, in unknowns. These and all below were found by trial.
@@ -145,16 +144,14 @@ class Ladder:
         for is_cautious in False, True:
             stepper = LinearInteriorPoint(self.system, self.start, self.clock, is_cautious)
             self.iterate(stepper, "interior-point", budget)
-            keep_certificate(self.run, stepper)
             may_gain = stepper.has_run_off or (
                 stepper.residual <= _WITHIN_REACH * self.run.tol and not is_cautious
             )
             if stepper.is_at_floor and not (self.is_over or self.is_small() or may_gain):
-                self.run.end(Status.STALLED, ROUNDING_IS_LEFT)
+                self.run.end(Status.STALLED, self.run.reason)
             if self.is_over:
                 return
             del stepper  # before the next one takes as much memory
-        self.end_if_finished()
 
     def block_pivoting(self, budget: int) -> None:
         self.iterate(PivotingStrategy(self.system, self.start, self.clock), "active-set", budget)
@@ -206,8 +203,6 @@ class Ladder:
     def lemke(self, budget: int) -> None:
         stepper = LemkeStepper(self.system.operator, *self.system.bounds)
         self.iterate(stepper, "lemke", min(budget, pivot_budget(self.system.n)))
-        keep_certificate(self.run, stepper)
-        self.end_if_finished()
 
     def linear_program(self, budget: int) -> None:
         seek_proof(self.run, *self.system.bounds)
@@ -276,20 +271,7 @@ class Ladder:
         self._try(SemismoothNewton(self.system, start, self.clock), name, budget)
 
     def _try(self, stepper: Stepper, name: str, budget: int) -> int:
-        outcome = self.iterate(stepper, name, budget, self.strictness)
-        self.end_if_finished()
-        return outcome
-
-    def end_if_finished(self) -> None:
-        """End the solve if the best point is a solution or, where rungs are costly, as near as can be."""
-        if self.is_over:
-            return
-        if self.run.is_within(self.run.tol * self.strictness):
-            self.run.end(Status.SOLVED)
-        elif not self.is_small():
-            best = self._best(clipped(self.start, *self.system.bounds))
-            if is_at_rounding_floor(self.system, best, self.clock.history()[0]):
-                self.run.end(Status.STALLED, ROUNDING_IS_LEFT)
+        return self.iterate(stepper, name, budget, self.strictness)
 
     def _best(self, otherwise: Vector) -> Vector:
         """Return the run's best point, if that is one of this system's."""

@@ -20,7 +20,7 @@ from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.complementarity._box_system import system_for
-from pyqvi.problems._relative import unbounded
+from pyqvi.problems._measure import unbounded
 from pyqvi.problems.vertical import Stack
 
 # All of these were found by trial.

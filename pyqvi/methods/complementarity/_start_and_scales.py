@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyqvi._core.base.arrays import box_errors
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._support.aliases import MatrixLike, Vector
 
@@ -14,8 +13,6 @@ _NEGLIGIBLE = 1e-5  # an F below this share of its terms says nothing of its sca
 _DEPTHS = 1e-2, 1.0, 1e2  # of the moves from a start where F is undefined, relative to its size
 _STAGGER = 1.1  # the moves of the unknowns differ by up to this factor, lest F divide by their difference
 _SHRINKAGES = 1e-1, 1e-3, 0.0  # of a start that may be too extreme
-_NOISE = 8 * np.finfo(float).eps  # of an equation, relative to its terms
-_RUN_OFF = 1e-5  # noise above this share of the first residual means that x has run off
 _LEAST_ROW = 1e-100  # a smaller row counts as zero, lest its weight overflow
 _MOST_EXPONENT = 300  # of a scale; the product of three is still finite
 
@@ -90,17 +87,6 @@ def balancing_exponents(J: MatrixLike, F: Vector, x: Vector) -> tuple[Vector, Ve
         rows = -(row_sums + present @ columns) / row_counts
         columns = -(column_sums + present.T @ rows) / column_counts
     return rows.clip(-_MOST_EXPONENT, _MOST_EXPONENT), columns.clip(-_MOST_EXPONENT, _MOST_EXPONENT)
-
-
-def is_at_rounding_floor(system: BoxSystem, x: Vector, first_residual: float) -> bool:
-    """Return whether no equation's error at x is above the rounding of the terms |J| @ |x|."""
-    operator = system.operator
-    F = operator(x)
-    errors = np.abs(box_errors(x, F, *system.bounds))
-    if operator.J.kind == "matrix-free" or operator.J.rows != system.n:
-        return False
-    noise = _NOISE * (abs(operator.J.export()) @ np.abs(x))  # any recent Jacobian will do
-    return bool(errors.max() <= min(noise.max(), _RUN_OFF * first_residual))
 
 
 def _logarithms(values: Vector) -> tuple[Vector, Vector]:

@@ -19,7 +19,8 @@ from pyqvi._core.interior.stepper import has_multipliers
 from pyqvi._core.lcp.kept_tableau import KeptTableau
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
-from pyqvi._engine.run import UNLIMITED, WITHIN_TOL, Run
+from pyqvi._engine.messages import WITHIN_TOL
+from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods._auto import Auto, Restatement
 from pyqvi.methods._rung import Rung, always, climb
@@ -87,8 +88,7 @@ def solve_box(ladder: L, fast: tuple[Rung[L], ...] | None = None) -> None:
     if ladder.is_over:
         return
     with np.errstate(all="ignore"):
-        ladder.end_if_finished()
-        if not ladder.is_over and ladder.prepare():
+        if ladder.prepare():
             climb(ROBUST, ladder)
             if not ladder.is_over:
                 ladder.run.give_up(Status.STALLED, _ALL_FAILED)

@@ -11,7 +11,6 @@ import numpy as np
 
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.waiting import wait_for
-from pyqvi._core.interior.stepper import LinearInteriorPoint
 from pyqvi._core.lcp.farkas import INFEASIBLE_REASON
 from pyqvi._core.lcp.lemke import LemkeStepper
 from pyqvi._engine.run import Run
@@ -83,7 +82,6 @@ class Lemke(Method):
         covering = None if self.covering is None else as_vector(self.covering, "covering", n)
         stepper = LemkeStepper(run.operator, lower, upper, covering)
         run.iterate(stepper, self.name)
-        keep_certificate(run, stepper)
         if not run.is_over:
             seek_proof(run, lower, upper)
 
@@ -93,18 +91,12 @@ _ALWAYS_FITS = 1000
 _SLOW_FROM = 200  # unknowns; HiGHS may take seconds on more
 
 
-def keep_certificate(run: Run, stepper: LemkeStepper | LinearInteriorPoint) -> None:
-    """Hand the stepper's proof of infeasibility on to the result, if it has ended with one."""
-    if run.status is Status.INFEASIBLE:
-        run.certificate = stepper.certificate
-
-
 def seek_proof(run: Run, lower: Vector, upper: Vector) -> None:
     """End the solve of an affine problem as infeasible, if linear programming proves that it is."""
     if run.progress.best_score <= run.tol:
         return
     M, q = run.operator.J.export(), run.operator(np.zeros(len(lower)))
     search = partial(infeasibility_certificate, M, q, lower, upper, run.tol, run.progress.time_left)
-    run.certificate = search() if len(q) < _SLOW_FROM else wait_for(search, run.progress)
-    if run.certificate is not None:
-        run.end(Status.INFEASIBLE, INFEASIBLE_REASON)
+    certificate = search() if len(q) < _SLOW_FROM else wait_for(search, run.progress)
+    if certificate is not None:
+        run.end(Status.INFEASIBLE, INFEASIBLE_REASON, certificate)

@@ -25,7 +25,7 @@ from pyqvi.methods.complementarity._box_system import system_for
 from pyqvi.methods.complementarity._ladder import Ladder
 from pyqvi.methods.complementarity._policy_iteration import policy_steps
 from pyqvi.methods.complementarity.auto import restated, solve_box
-from pyqvi.problems._relative import unbounded
+from pyqvi.problems._measure import unbounded
 from pyqvi.problems.vertical import Stack, VerticalNCP
 
 

@@ -12,7 +12,7 @@ from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods._auto import Restatement
 from pyqvi.methods._units import common_size, natural_units, rounded
-from pyqvi.problems._relative import unbounded
+from pyqvi.problems._measure import unbounded
 from pyqvi.problems.minimization import Minimization
 
 # Both were found by trial.

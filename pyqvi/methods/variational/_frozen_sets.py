@@ -50,7 +50,7 @@ def mixed_solves(run: Run, x: Vector, solve: Solve, budget: int = INNER_BUDGET) 
     while idle < _PATIENCE:
         try:
             before, frozen = frozen, Box(*C._box(anchor)) if C._is_box else C._frozen(anchor)
-            if not C._projects and least_violation(frozen, anchor):
+            if not C._projects and least_violation(frozen._describe(anchor), anchor):
                 raise Undefined("the moving set appears to be empty")
         except Undefined as error:
             if anchor is x:
@@ -100,7 +100,6 @@ def monotone_solves(run: Run, x: Vector, solve: Solve) -> Iterates:
 
 
 def _solved(solve: Solve, run: Run, C: Set, start: Vector, tol: float, budget: int) -> Run:
-    inner = run.nested(Subproblem(run.operator, C), start, tol, budget)
-    inner.algebra = run.algebra
+    inner = run.nested(Subproblem(run.operator, C), start, tol, budget, algebra=run.algebra)
     solve(inner)
     return inner

@@ -82,8 +82,7 @@ class Ladder:
 
     def accelerated_projection(self, budget: int) -> None:
         run, allowance = self.run, _NEWTON_COST + min(self.n, _MOST_COLUMNS)
-        bounds, is_box = self.C._bounds(self.n), self.C._is_box
-        stepper = AcceleratedStepper(run.operator, self._projector, run.x0, bounds, allowance, is_box)
+        stepper = AcceleratedStepper(run.operator, self._projector, run.x0, self.C._bounds(self.n), allowance)
         run.iterate(stepper, "accelerated-projection", budget)
         self.alpha, self.relaxation_start = stepper.length or 1.0, run.best
 

@@ -88,7 +88,6 @@ def _solve(
         return None
     model = LCP(M, q, lower=system.lower, upper=system.upper)
     inner = run.nested(model, point, _LCP_SHARE * run.tol, _LCP_BUDGET)
-    inner.is_strict = True
     if point[n:].any():
         pivoting = PivotingStrategy(box_system(inner), point, inner.progress, pivots_only=True)
         inner.iterate(pivoting, "", _WARM_PIVOTS)

@@ -1,7 +1,8 @@
 """An inequality in its natural units.
 
 A box and a KKT system have a unit for each row and each unknown. Any other set stays as it is, and F is
-scaled until its terms are as large as x.
+scaled, factor by factor, until its terms are as large as x. If the rows of one factor differ widely in size, a
+set that has constraints is restated through its KKT system.
 """
 
 from collections.abc import Callable
@@ -9,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
-from pyqvi._core.base.units import probe_terms
 from pyqvi._core.box.box_system import BoxSystem
+from pyqvi._core.verdict.probes import raise_terms
 from pyqvi._engine.run import Run
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
@@ -19,10 +20,13 @@ from pyqvi.methods._units import common_size, rounded
 from pyqvi.methods.complementarity.auto import restated
 from pyqvi.methods.variational._as_inequality import feasible_set
 from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems._set_measure import largest_by_factor
 from pyqvi.problems.variational import QVI
+from pyqvi.sets._base import Set
 from pyqvi.sets._rows import Undefined
 
 _FAR = 1e6  # a set whose nearest point is this many times larger or smaller than x has the better size
+_MIXED = 1e4  # a wider spread of the terms or the unknowns of one factor calls for a unit for each
 
 
 def restated_inequality(run: Run, point: Vector, solve: Callable[[Run], None]) -> Restatement | None:
@@ -32,10 +36,7 @@ def restated_inequality(run: Run, point: Vector, solve: Callable[[Run], None]) -
     if C._is_box and not C._moves:
         return restated(run, BoxSystem(operator, *bounds), x)
     if not C._projects:
-        try:
-            return restated_conditions(run, KKTSystem(operator, C._describe(x)), point)
-        except Undefined:
-            return None
+        return _through_conditions(run, C, x, point)
     projector = C._projector(n)
     projector.watch(run.progress)
     nearest = projector(x, x)
@@ -47,10 +48,15 @@ def restated_inequality(run: Run, point: Vector, solve: Callable[[Run], None]) -
     reached = projector(x - F * (size / (max_norm(F) or 1)), x)
     if run.x_scale is None and reached is not None and max_norm(reached) * _FAR < size and reached.any():
         size = max_norm(reached)
-    sizes, terms = np.full(n, size), np.zeros(n)
+    own = largest_by_factor(C, x)
+    sizes, terms = np.where((own > 0) & (own * _FAR < size), own, size), np.zeros(n)
     for number in range(2):
-        probe_terms(operator, x, F, sizes, *bounds, terms, number)
-    weight = rounded(np.full(n, size / (max_norm(terms) or size)))
+        raise_terms(operator, x, F, bounds, terms, number, sizes)
+    forces = largest_by_factor(C, terms)
+    is_mixed = (terms * _MIXED < forces)[terms > 0].any() or (abs(x) * _MIXED < own)[x != 0].any()
+    if C._smooth and is_mixed:
+        return _through_conditions(run, C, x, point)
+    weight = rounded(sizes / np.where(forces > 0, forces, sizes))
     operator.typical = sizes
 
     def jacobian(x: Vector) -> MatrixLike:
@@ -59,6 +65,13 @@ def restated_inequality(run: Run, point: Vector, solve: Callable[[Run], None]) -
 
     problem = QVI(lambda x: weight * operator(x), C, jac=jacobian)
     return Restatement(problem, x, np.ones(n), 1 / weight, solve, size)
+
+
+def _through_conditions(run: Run, C: Set, x: Vector, point: Vector) -> Restatement | None:
+    try:
+        return restated_conditions(run, KKTSystem(run.operator, C._describe(x)), point)
+    except Undefined:
+        return None
 
 
 def restated_conditions(run: Run, conditions: KKTSystem, point: Vector) -> Restatement | None:

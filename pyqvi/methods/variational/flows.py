@@ -108,13 +108,14 @@ class _Flow(Method):
         return field, x0
 
     def _run(self, run: Run) -> None:
-        run.findings = path = [(0.0, run.x0)]
+        path = run.notes
+        path.append((0.0, run.x0))
         run.iterate(GeneratorStepper(self._iterates(run, path), run.x0), self.name)
         if run.status is Status.STALLED and path[-1][0] >= self.t_end:
             run.end(Status.ITERATION_LIMIT, "the flow has come to t_end")
 
     def _result(self, run: Run) -> Result:
-        result, (times, points) = run.result(), zip(*run.findings, strict=True)
+        result, (times, points) = run.result(), zip(*run.notes, strict=True)
         vars(result).update(t=np.array(times), trajectory=np.array(points))
         return result
 

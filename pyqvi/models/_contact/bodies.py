@@ -41,6 +41,12 @@ class Bodies:
         except RuntimeError:
             raise ValueError(_SINGULAR) from None
 
+    def speeds(self, forces: Vector) -> Vector:
+        """Return the sizes of the contacts' velocities that forces of these sizes cause, by the diagonal of M."""
+        H = self.H
+        terms = abs(H.data) * (forces / self.M.diagonal()).repeat(np.diff(H.indptr))
+        return np.bincount(H.indices, terms, H.shape[1]).astype(float, copy=False)
+
     def own_blocks(self, H: MatrixLike, solve: Callable[[Any], Any]) -> Vector:
         """Return the diagonal blocks of H' inv(M) H, for an H with three columns a contact."""
         H, blocks = H.tocsc(), np.empty((H.shape[1] // 3, 3, 3))

@@ -12,9 +12,12 @@ from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.contact.delassus import Delassus
 from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._core.functions.python_function import CallbackOperator
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.models._contact.bodies import Bodies, entries_of
+from pyqvi.models._contact.measure import global_measure, local_measure
+from pyqvi.problems._measure import Measure
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 
@@ -50,9 +53,9 @@ class FrictionalContact(Problem):
     r = 0 and u_N >= 0; or sticks, with u = 0 and ``norm(r_T) <= mu r_N``; or slides, with u_N = 0 and
     ``r_T = -mu r_N u_T / norm(u_T)``. W is as a rule singular, and then r is not unique.
 
-    The residual is ``norm(s - P(s - U)) / norm(q)``, which no choice of units changes. There P projects on
-    the friction cones, U is u with ``mu norm(u_T)`` added to u_N, and s is each reaction times the mean
-    diagonal entry of its block of W.
+    The residual is ``norm(s - P(s - U)) / norm(q)``. There P projects on the friction cones, U is u with
+    ``mu norm(u_T)`` added to u_N, and s is each reaction times the mean diagonal entry of its block of W. Under
+    ``"auto"`` each contact must also hold relative to its own terms.
 
     Parameters
     ----------
@@ -75,6 +78,7 @@ class FrictionalContact(Problem):
 
     size: int
     _bodies: Bodies | None = None
+    _w: Vector  # of the global form
 
     def __init__(
         self,
@@ -119,7 +123,8 @@ class FrictionalContact(Problem):
         problem = cls.__new__(cls)
         problem._bodies = bodies = Bodies(M, H, f)
         problem._take_contacts(bodies.H.shape[1], "H", mu, dimension, contacts)
-        problem.q = bodies.H.T @ bodies.solver()(bodies.f) + problem._each_unknown(w, "w")
+        problem._w = problem._each_unknown(w, "w")
+        problem.q = bodies.H.T @ bodies.solver()(bodies.f) + problem._w
         problem._compile()
         return problem
 
@@ -162,6 +167,8 @@ class FrictionalContact(Problem):
             H, empty = bodies.H @ lift.T, csr_array((lift.shape[0],) * 2)
             K, blocks = block_array([[empty, H.T], [-H, bodies.M]]), bodies.own_blocks(H, bodies.solver())
             diagonal = blocks.diagonal(0, 1, 2)
+            kept = np.flatnonzero((np.arange(K.shape[0]) % 3 < d) | (np.arange(K.shape[0]) >= lift.shape[0]))
+            self._saddle = Matrix(K if d == 3 else csr_array(K)[kept][:, kept], "M")
             if bodies.inverse is not None:
                 responses = Matrix(block_array([[empty, (bodies.inverse @ H).T]]), "H")
         if d == 2:
@@ -176,10 +183,12 @@ class FrictionalContact(Problem):
         return matrices.sparse(matrices.selection(places, 3 * len(self.mu))).T
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_delassus"}
+        return {name: value for name, value in vars(self).items() if name not in ("_delassus", "_saddle")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if self._bodies is not None and "_w" not in state:  # versions up to 0.2 stored only q
+            self._w = self.q - self._bodies.H.T @ self._bodies.solver()(self._bodies.f)
         self._compile()
 
     def _changed(self, q: ArrayLike | None, M: MatrixLike) -> None:
@@ -201,11 +210,18 @@ class FrictionalContact(Problem):
     def _operator(self, n: int) -> Operator:
         if self._bodies is None:
             return AffineOperator(self._matrix, self.q)
-        return BodyOperator(self._bodies, self.q)
+        return BodyOperator(self._bodies, self._w)
 
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
         u = operator(point)
         return u, self._delassus.assess(point, u)[0], None
+
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        if not isinstance(operator, BodyOperator):
+            return local_measure(self._delassus, self.dimension, operator, point, fun, standard)
+        bodies, v = operator.bodies, operator.body_velocities(point)
+        whole = AffineOperator(self._saddle, np.concatenate([self._w, -bodies.f]))
+        return global_measure(self._delassus, self.dimension, bodies, whole, point, v, standard)
 
     def _label(self, index: int) -> str:
         return f"contact {index}" + ("" if self.contacts is None else f" ({self.contacts[index]!r})")
@@ -227,9 +243,9 @@ class FrictionalContact(Problem):
 class BodyOperator(CallbackOperator):
     """r -> u, through the bodies' velocities."""
 
-    def __init__(self, bodies: Bodies, q: Vector) -> None:
+    def __init__(self, bodies: Bodies, w: Vector) -> None:
         self.bodies, self.solve = bodies, (solve := bodies.solver())
-        super().__init__(lambda r: bodies.H.T @ solve(bodies.H @ r) + q, None, (), len(q), len(q))
+        super().__init__(lambda r: bodies.H.T @ solve(bodies.H @ r + bodies.f) + w, None, (), len(w), len(w))
 
     def body_velocities(self, r: Vector) -> Vector:
         return self.solve(self.bodies.H @ r + self.bodies.f)

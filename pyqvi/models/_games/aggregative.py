@@ -15,13 +15,18 @@ from numpy.typing import ArrayLike
 
 from pyqvi._core.base.arrays import as_bounds, as_real, clipped
 from pyqvi._core.functions.operator import Operator
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.checks import check_callable, check_count
 from pyqvi.models._games.crowd import Crowd
-from pyqvi.models._games.noise import errors_with_noise, gradient_noise, note_noise
+from pyqvi.models._games.crowd_moves import better_moves
 from pyqvi.models._games.player import as_constraints
+from pyqvi.models._games.responses import objection_of
 from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems._kkt_measure import KKTMeasure
+from pyqvi.problems._measure import Measure, Objection
+from pyqvi.problems._set_faults import note_empty_set
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 from pyqvi.sets._rows import Description, EmbeddedRows, LinearRows, Rows, Undefined
@@ -174,7 +179,8 @@ class AggregativeGame(Problem):
         assert isinstance(operator, AggregativePlay)
         try:
             system, point = operator.conditions(point), operator.lifted(point)
-            errors = errors_with_noise(system, point, operator.noise(point))
+            system.parts(point[: system.n])
+            errors = system.worst_errors(point, operator.uncertainty(point).total)
         except Undefined:
             return np.full(self.size, nan), np.full(self.size, nan), None
         return (
@@ -183,21 +189,27 @@ class AggregativeGame(Problem):
             system.multipliers(point)[self._width :],
         )
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
         assert isinstance(operator, AggregativePlay)
-        try:
-            system, point = operator.conditions(point), operator.lifted(point)
-            return system.relative_errors(point, goal, least, operator.noise(point))
-        except Undefined:
-            return np.full(self.size, inf)
+        system, point = operator.conditions(point), operator.lifted(point)
+        return KKTMeasure(system, point, standard, goal, *operator.uncertainty(point))
+
+    def _objection(
+        self, operator: Operator, point: Vector, measure: Measure, standard: Standard
+    ) -> Objection | None:
+        assert isinstance(operator, AggregativePlay)
+        moves = better_moves(operator, operator.conditions(point), point, standard.tol)
+        return objection_of(self, point[: self.size], moves)
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         assert isinstance(operator, AggregativePlay)
         x, own = result.x.reshape(self.shape).copy(), self._own[1]
         prices = np.full(own.size, nan) if result.multipliers is None else result.multipliers
-        note_noise(result, operator.noise(result.x))
+        if not result.success and result.multipliers is not None:
+            system, point = operator.conditions(result.x), operator.lifted(result.x)
+            operator.uncertainty(point).note_in(result)
+            bounds = system.lower[: system.n], system.upper[: system.n]
+            note_empty_set(result, Description(bounds, [system.rows]), point[: system.n])
         return AggregativeResult(
             **vars(result),
             strategies=x,
@@ -247,12 +259,6 @@ class AggregativePlay(Crowd):
         s = self.choices(x).sum(axis=0)
         multipliers[:k] = self.shared.gradients(s).T @ multipliers[system.m - len(self.shared.low) :]
         return system.point(np.append(x, s), multipliers)
-
-    def noise(self, point: Vector) -> Vector:
-        x = point[: self.game.size]
-        if self.game.grad is not None:
-            return np.zeros(self.n)
-        return np.append(gradient_noise(x, self.costs_at(x).repeat(self.width)), np.zeros(self.width))
 
 
 def _beside(spread: MatrixLike, block: Vector, border: Vector | None) -> MatrixLike:

@@ -20,11 +20,13 @@ from pyqvi._core.base.arrays import as_real
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.operator import AffineOperator, Operator
 from pyqvi._core.lcp.lemke import LemkeStepper
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_dense_size
 from pyqvi._support.labels import with_labels
 from pyqvi.methods.base import Method
+from pyqvi.problems._measure import Measure, PlainMeasure, shares
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 
@@ -109,11 +111,9 @@ class Bimatrix(Problem):
         strays = [abs(mix.sum() - 1) - mix.min(initial=0) for mix in (x, y)]
         return np.concatenate([by_row, by_column]), np.array(gains + strays), None
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        ranges = [np.ptp(self.A) or 1, np.ptp(self.B) or 1, 1, 1]
-        return abs(self._assess(operator, point)[1]) / ranges
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        x, y = np.split(point[: self.size], [len(self.A)])
+        return mixed_measure([x, y], [_costs(self.A) @ y, _costs(self.B.T) @ x])
 
     def _label(self, index: int) -> str:
         return f"the {'gain' if index < 2 else 'probabilities'} of the {_PLAYERS[index % 2]} player"
@@ -144,6 +144,20 @@ class BimatrixAuto(_Lemke):
 
     def _run(self, run: Run) -> None:
         follow_lemke_paths(run, run.operator)
+
+
+def mixed_measure(strategies: list[Vector], regrets: list[Vector]) -> Measure:
+    """Return the measure of each player's gain, and then of each one's probabilities.
+
+    The regret of an action is what its player expects to lose by not seeing the others' actions first, which no
+    level of the payoffs changes. An action's error is its excess over the least regret, beside its own regret,
+    or else its probability.
+    """
+    gains = [
+        np.minimum(shares(own - own.min(), abs(own)), abs(mix)).max()
+        for mix, own in zip(strategies, regrets, strict=True)
+    ]
+    return PlainMeasure(np.array(gains + [abs(mix.sum() - 1) - mix.min(initial=0) for mix in strategies]))
 
 
 def follow_lemke_paths(run: Run, operator: Operator) -> None:

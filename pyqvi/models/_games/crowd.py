@@ -10,6 +10,7 @@ from pyqvi._core.functions.fourth_order import accurate_jacobian, step_floor
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._support import matrices
 from pyqvi._support.aliases import Bounds, MatrixLike, Vector
+from pyqvi.models._games.noise import Uncertainty
 from pyqvi.sets._rows import Undefined
 from pyqvi.sets._single_entries import inward
 
@@ -22,6 +23,8 @@ _FEW = 3  # variables of a player, up to which that guess saves nothing
 
 class Crowd(CallbackOperator):
     """Maps the choices and their sum, end to end, to each player's gradient and zeros for the sum."""
+
+    _last: tuple[bytes, Vector, Vector] | None = None  # where it was differenced, with the noise and the misfits
 
     def __init__(
         self,
@@ -49,6 +52,16 @@ class Crowd(CallbackOperator):
         with np.errstate(all="ignore"):
             return self.cost(moved.copy(), own.sum(axis=0) + (moved - own))
 
+    def uncertainty(self, z: Vector) -> Uncertainty:
+        """Return that of the values at the choices and their sum."""
+        if self.grad is not None:
+            return Uncertainty(np.zeros(self.n), np.zeros(self.n))
+        x, s = self._split(z[: self.n])
+        if self._last is None or self._last[0] != x.tobytes() + s.tobytes():
+            self._gradients(x, s)
+        assert self._last is not None
+        return Uncertainty(*(np.append(each, np.zeros(self.width)) for each in self._last[1:]))
+
     def _split(self, z: Vector) -> tuple[Vector, Vector]:
         return self.choices(z), np.tile(z[-self.width :].clip(self.least, self.most), (self.players, 1))
 
@@ -61,12 +74,14 @@ class Crowd(CallbackOperator):
         k, unit = self.width, inward(x, self._sizes(x), self.lower, self.upper, 2 * _REACH)
         costs = CallbackOperator(lambda t: self.cost(x + (move := unit * t), s + move), None, (), k, len(x))
         is_inside = (np.minimum(x - self.lower, self.upper - x) >= _REACH * abs(unit)).all(axis=0)
-        slopes = accurate_jacobian(
+        differenced = accurate_jacobian(
             costs, np.zeros(k), (np.where(is_inside, -_REACH, 0), np.full(k, _REACH)), self.clock
         )
-        if slopes is None:
+        if differenced is None:
             raise Undefined("a cost is NaN or infinite")
-        return slopes / np.where(unit == 0, np.inf, unit)
+        lengths, (slopes, noise, misfits) = np.where(unit == 0, np.inf, unit), differenced
+        self._last = x.tobytes() + s.tobytes(), noise / abs(lengths), misfits / abs(lengths)
+        return slopes / lengths
 
     def _sizes(self, x: Vector) -> Vector:
         floor = step_floor(x.ravel()) if self.typical is None else self.choices(self.typical)

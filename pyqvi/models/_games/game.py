@@ -4,9 +4,9 @@ The players' optimality conditions together are the KKT conditions of a quasi-va
 (Mijajlović, section 2.1), whose operator stacks each player's gradient by that player's own variables.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from math import inf, nan
+from math import inf, nan, sqrt
 from typing import Any, cast
 from weakref import proxy
 
@@ -16,13 +16,18 @@ from numpy.typing import ArrayLike
 from pyqvi._core.base.arrays import as_vector, clipped
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.game_gradients import PseudoGradient
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_choice, check_dense_size, check_number, check_positive
-from pyqvi.models._games.noise import errors_with_noise, gradient_noise, note_noise
+from pyqvi.models._games.noise import Uncertainty
 from pyqvi.models._games.player import Player, as_constraints
-from pyqvi.models._games.responses import ROUNDING, Deviation
+from pyqvi.models._games.responses import ROUNDING, Deviation, Move, objection_of
 from pyqvi.models._games.rules import Rules
+from pyqvi.models._games.suspects import suspects
 from pyqvi.problems._kkt import KKTSystem
+from pyqvi.problems._kkt_measure import KKTMeasure
+from pyqvi.problems._measure import Measure, Objection
+from pyqvi.problems._set_faults import note_empty_set
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 from pyqvi.sets._base import Set
@@ -174,7 +179,8 @@ class Game(Problem):
         ----------
         x : array_like
         tol : float, optional
-            The largest gain and violation that an equilibrium may show, beyond rounding.
+            The largest gain and violation that an equilibrium may show, beyond rounding. So that tiny units
+            pass nothing, a gain must also be within its square root of what the player has at stake.
 
         Examples
         --------
@@ -189,14 +195,24 @@ class Game(Problem):
         with np.errstate(all="ignore"):
             try:
                 play = Play(self)
-                deviations = [play.deviation(k, point) for k in range(len(self.players))]
+                usual = np.maximum(abs(point), 1)
+                deviations = [play.deviation(k, point, usual[own]) for k, own in enumerate(self._parts)]
+                found = [deviation.best() for deviation in deviations]
+                for k, hint, sizes in suspects(play, *play.completed(point), tol):
+                    if sizes.max() != usual[self._parts[k]].max():
+                        other = play.deviation(k, point, sizes)
+                        if (best := other.best(hint))[1] > 2 * found[k][1]:
+                            deviations[k], found[k] = other, best
             except Undefined as error:
                 raise ValueError(f"x cannot be checked: {error}") from None
-            responses, gains = zip(*(deviation.best() for deviation in deviations), strict=True)
+            content = all(
+                gain <= ROUNDING * abs(own.level)
+                or gain <= tol + ROUNDING * abs(own.level)
+                and not (gain > sqrt(tol) * own.stake and own.is_smooth_gain(response, 0 * own.values))
+                for own, (response, gain) in zip(deviations, found, strict=True)
+            )
+        responses, gains = zip(*found, strict=True)
         violation = float(max(abs(given - point).max(), *(each.violation for each in deviations)))
-        content = all(
-            gain <= tol + ROUNDING * abs(d.level) for gain, d in zip(gains, deviations, strict=True)
-        )
         return BestResponses(content and violation <= tol, np.array(gains), responses, violation)
 
     def _checked_weights(self, weights: ArrayLike | None, equilibrium: str) -> Vector | None:
@@ -257,28 +273,22 @@ class Game(Problem):
         assert isinstance(operator, Play)
         x = point[: self.size]
         try:
-            system = operator.conditions(x)
-            point = point if len(point) == len(system.lower) else system.point(x)
-            errors = errors_with_noise(system, point, self._gradient_noise(x, operator.costs_at(x)))
+            system, point = operator.completed(point)
+            system.parts(x)
+            errors = system.worst_errors(point, operator.uncertainty(x).total)
         except Undefined:
             return operator(x), np.append(np.zeros(self.size), nan), None
         return system.parts(x)[0], errors, system.multipliers(point)
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
         assert isinstance(operator, Play)
-        x = point[: self.size]
-        try:
-            system = operator.conditions(x)
-            point = point if len(point) == len(system.lower) else system.point(x)
-            return system.relative_errors(point, goal, least, self._gradient_noise(x, operator.costs_at(x)))
-        except Undefined:
-            return np.full(self.size, inf)
+        return KKTMeasure(*operator.completed(point), standard, goal, *operator.uncertainty(point[: self.size]))
 
-    def _gradient_noise(self, x: Vector, costs: Vector) -> Vector:
-        is_differenced = [player.grad is None for player in self.players]
-        return gradient_noise(x, np.where(is_differenced, costs, 0)[self._owners])
+    def _objection(
+        self, operator: Operator, point: Vector, measure: Measure, standard: Standard
+    ) -> Objection | None:
+        assert isinstance(operator, Play)
+        return objection_of(self, point[: self.size], operator.better_moves(point, standard.tol))
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
         x, count = result.x, len(self.players)
@@ -289,7 +299,9 @@ class Game(Problem):
         else:
             prices = play.rules(x).prices(result.multipliers)
             own, shared = tuple(each.own for each in prices), np.array([each.shared for each in prices])
-        note_noise(result, self._gradient_noise(x, costs))
+        if not result.success and result.multipliers is not None:
+            play.uncertainty(x).note_in(result)
+            note_empty_set(result, Description(self._bounds, play.rules(x).all_rows()), x)
         return GameResult(
             **vars(result),
             strategies=self.split(x),
@@ -307,6 +319,7 @@ class Play(PseudoGradient):
 
     _rules: Rules | None = None
     _conditions: KKTSystem | None = None
+    _uncertainty: tuple[bytes, Uncertainty] | None = None
 
     def __init__(self, game: Game) -> None:
         self.game = game
@@ -336,9 +349,38 @@ class Play(PseudoGradient):
             self._conditions = KKTSystem(operator, Description(self.game._bounds, self.rules(x).groups))
         return self._conditions
 
-    def deviation(self, player: int, x: Vector) -> Deviation:
-        game = self.game
-        return Deviation(self, player, game._parts[player], game._bounds, self.rules(x).facing(player), x)
+    def completed(self, point: Vector) -> tuple[KKTSystem, Vector]:
+        """Return the conditions, and the point with zeros for multipliers if it has none."""
+        system = self.conditions(point[: self.n])
+        return system, point if len(point) == len(system.lower) else system.point(point[: self.n])
+
+    def uncertainty(self, x: Vector) -> Uncertainty:
+        """Return that of the gradients at x."""
+        if self._uncertainty is None or self._uncertainty[0] != x.tobytes():
+            if self.is_differenced and not self.is_at(x):
+                self(x)
+            self._uncertainty = x.tobytes(), Uncertainty(*self.uncertainties())
+        return self._uncertainty[1]
+
+    def deviation(self, player: int, x: Vector, sizes: Vector) -> Deviation:
+        game, rows = self.game, self.rules(x).facing(player)
+        return Deviation(self, player, game._parts[player], game._bounds, rows, x, sizes)
+
+    def better_moves(self, point: Vector, tol: float) -> Iterator[Move]:
+        """Yield the players who can gain, each after the one before has moved."""
+        (system, point), moved = self.completed(point), set()
+        x, slopes = point[: self.n], system.values(point)
+        margins, prices = self.uncertainty(x).total, self.rules(x).prices(system.multipliers(point))
+        for player, hint, sizes in suspects(self, system, point, tol):
+            own, multipliers = self.game._parts[player], np.concatenate(prices[player])
+            try:
+                deviation = None if player in moved else self.deviation(player, x, sizes)
+            except Undefined:
+                continue
+            if deviation and (move := deviation.better_move(hint, multipliers, slopes[own], margins[own], tol)):
+                yield Move(player, *move)
+                x = deviation.joint(move[0])
+                moved.add(player)
 
     def _groups(self, C: Set | None, x: Vector, part: slice = slice(None)) -> list[Any]:
         if C is None:

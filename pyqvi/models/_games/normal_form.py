@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._core.base.arrays import as_real, max_norm
-from pyqvi._core.base.units import relative_goal
+from pyqvi._core.base.arrays import as_real
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.expected_costs import ExpectedCosts
-from pyqvi._engine.run import ROUNDING_IS_LEFT, Run
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_dense_size
 from pyqvi.methods.base import Method
 from pyqvi.methods.variational._simplices import Simplices, barrier_paths
-from pyqvi.models._games.bimatrix import Bimatrix, follow_lemke_paths
+from pyqvi.models._games.bimatrix import Bimatrix, follow_lemke_paths, mixed_measure
+from pyqvi.problems._measure import Measure
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result, Status
 
@@ -97,12 +98,8 @@ class NormalForm(Problem):
         strays = abs(np.add.reduceat(x, starts) - 1) - np.minimum.reduceat(x, starts).clip(max=0)
         return regrets, np.concatenate([gains, strays]), None
 
-    def _relative_errors(
-        self, operator: Operator, point: Vector, fun: Any, goal: float, least: Vector | None = None
-    ) -> Vector:
-        assert isinstance(operator, _Regrets)
-        stakes = operator.tables.max(axis=1)
-        return abs(self._assess(operator, point)[1]) / np.append(stakes + (stakes == 0), np.ones(len(stakes)))
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        return mixed_measure([point[own] for own in self._parts], [fun[own] for own in self._parts])
 
     def _label(self, index: int) -> str:
         kind, player = divmod(index, len(self._sizes))
@@ -128,8 +125,8 @@ class _Regrets(ExpectedCosts):
     def __init__(self, payoffs: tuple[Vector, ...]) -> None:
         regrets = [table.max(axis=k, keepdims=True) - table for k, table in enumerate(payoffs)]
         self.worst = np.maximum.reduce(regrets)
-        self.tables = np.array([np.moveaxis(table, k, 0).ravel() for k, table in enumerate(regrets)])
-        super().__init__(self.tables.ravel(), payoffs[0].shape)
+        tables = np.array([np.moveaxis(table, k, 0).ravel() for k, table in enumerate(regrets)])
+        super().__init__(tables.ravel(), payoffs[0].shape)
 
 
 @dataclass(frozen=True)
@@ -139,19 +136,22 @@ class _BarrierPath(Method):
     name = "barrier-path"
     _problems = (NormalForm,)
 
+    def _is_strict(self) -> bool:
+        return True
+
     def _default_maxiter(self, n: int) -> int:
         return 100_000 + 1000 * n
 
     def _run(self, run: Run) -> None:
         assert isinstance(run.problem, NormalForm)
-        sizes, finished, run.is_strict = run.problem._sizes, 0, True
+        sizes, finished = run.problem._sizes, 0
         for path, budget in barrier_paths(run.operator, Simplices(sizes, np.ones(len(sizes))), run.x0):
             run.iterate(path, _BarrierPath.name, budget)
             finished += path.is_finished
             if run.is_over:
                 return
             if finished == _MOST_FINISHED or run.status is Status.EVALUATION_ERROR:
-                run.end(Status.STALLED, ROUNDING_IS_LEFT if finished else "the payoffs overflow")
+                run.end(Status.STALLED, "the paths end above the tolerance" if finished else "the payoffs overflow")
                 return
 
 
@@ -160,14 +160,12 @@ class NormalFormAuto(_BarrierPath):
     name = "auto"
 
     def _run(self, run: Run) -> None:
-        game, operator, run.is_strict = run.problem, run.operator, True
+        game, operator = run.problem, run.operator
         assert isinstance(game, NormalForm) and isinstance(operator, _Regrets)
         is_uniform = np.array_equal(run.x0, game._start(None))
-        if not is_uniform and max_norm(game._relative_errors(operator, run.x0, None, 0)) <= relative_goal(
-            run.tol
-        ):
+        if not is_uniform:
             run.offer(run.x0, "auto")
-        elif is_uniform and not operator.worst.all():
+        elif not operator.worst.all():
             actions, x = np.unravel_index(operator.worst.argmin(), game._sizes), np.zeros(game.size)
             x[[own.start + action for own, action in zip(game._parts, actions, strict=True)]] = 1
             run.offer(x, "pure-search")

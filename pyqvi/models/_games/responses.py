@@ -1,25 +1,53 @@
 """Best responses: what one player can achieve while the others stand still."""
 
 import warnings
+from collections.abc import Iterator
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyqvi._core.models.game_gradients import PseudoGradient
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import Bounds, Vector
+from pyqvi.problems._measure import Objection
+from pyqvi.result import Status
 from pyqvi.sets._rows import Rows, Undefined
 
 ROUNDING = 1e-12  # the relative error taken to be in costs and constraints
 _SAMPLES = 200
 _STARTS = 4  # each of the cheapest samples, and of arbitrary ones
 _RESTORATIONS = 3
+_LEAST_TOL = 1e-9  # a smaller gain may be rounding that the size of the cost does not show, unless ...
+_SHORTER = 1 - np.arange(4) / 256  # ... these shares of the move gain different amounts, ...
+_ALIKE = 0.1  # ... which agree within this share
 
 
-def _scattered(x: Vector, bounds: Bounds, count: int) -> Vector:
+class Move(NamedTuple):
+    """A player's better response, and what it gains."""
+
+    player: int
+    response: Vector
+    gain: float
+
+
+def objection_of(game: Any, x: Vector, moves: Iterator[Move]) -> Objection | None:
+    """Return what the first of the moves shows, if there is one, with the point that all of them lead to."""
+    if (first := next(moves, None)) is None:
+        return None
+    better = x.copy()
+    for move in first, *moves:
+        better[game._part(move.player)] = move.response
+    complaint = (
+        f"x is a stationary point but no equilibrium, since {game._title(first.player)} gains {first.gain:.3g} "
+        f"by playing {first.response}. The game is not convex, and may have none: try another start."
+    )
+    return Objection(Status.STALLED, complaint, first.gain, better)
+
+
+def _scattered(x: Vector, bounds: Bounds, sizes: Vector, count: int) -> Vector:
     """Return about `count` points within the bounds: opposite pairs around x, and some all over the box."""
-    (lower, upper), pairs, sizes = bounds, count // 3, np.maximum(abs(x), 1)
+    (lower, upper), pairs = bounds, count // 3
     draws = np.random.default_rng(0).uniform(-1, 1, (pairs, len(x)))
     low = np.where(lower > -inf, lower, x - 3 * sizes)
     widths = np.where(upper < inf, upper, x + 3 * sizes) - low
@@ -41,11 +69,15 @@ def values_or_nan(rows: Rows, x: Vector) -> Vector:
 
 
 class Deviation:
-    """The problem of one player at the joint vector x. A constraint that x violates is eased to fit it."""
+    """The problem of one player at the joint vector x. A constraint that x violates is eased to fit it.
+
+    The search is made at the `sizes` of the player's variables. A size of zero stands for the largest.
+    """
 
     def __init__(
-        self, costs: PseudoGradient, player: int, own: slice, bounds: Bounds, rows: Rows, x: Vector
+        self, costs: PseudoGradient, player: int, own: slice, bounds: Bounds, rows: Rows, x: Vector, sizes: Vector
     ) -> None:
+        self.sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
         self.costs, self.player, self.own, self.rows, self.x = costs, player, own, rows, x
         self.bounds = bounds[0][own], bounds[1][own]
         values, self.is_equation = rows.values(x), rows.low == rows.high
@@ -55,13 +87,43 @@ class Deviation:
             raise Undefined(f"the cost of player {player} is NaN or infinite")
         self.low = np.where(self.is_equation, values, np.minimum(rows.low, values))
         self.high = np.where(self.is_equation, values, np.maximum(rows.high, values))
-        self.slack = ROUNDING * (1 + abs(values) + abs(_matrices.dense(rows.gradients(x))) @ abs(x))
+        normals = abs(_matrices.dense(rows.gradients(x)))
+        self.terms = abs(values) + normals @ abs(x) + normals[:, own] @ self.sizes
+        self.values, self.slack = values, ROUNDING * self.terms
+        self.stake = 0.0  # how far the cost typically moves at these sizes, once `best` has sampled it
+
+    def better_move(
+        self, hint: Vector, multipliers: Vector, slopes: Vector, margins: Vector, tol: float
+    ) -> tuple[Vector, float] | None:
+        """Return a response and its gain, if that is more than the errors of the conditions explain.
+
+        `slopes` is the gradient of the player's Lagrangian, within `margins`.
+        """
+        response, gain = self.best(hint)
+        move = response - self.x[self.own]
+        gaps = np.where(multipliers > 0, self.high - self.values, self.values - self.low)
+        explained = (-slopes * move).clip(min=0).sum() + margins @ abs(move)
+        explained += abs(multipliers) @ (np.where(multipliers != 0, gaps, 0) + self.slack)
+        if not gain > 2 * explained + ROUNDING * abs(self.level):
+            return None
+        is_plain = gain > 2 * max(tol, _LEAST_TOL) * (1 + abs(move).sum())
+        return (response, gain) if is_plain or self.is_smooth_gain(response, 0 * multipliers) else None
+
+    def is_smooth_gain(self, choice: Vector, multipliers: Vector) -> bool:
+        """Return whether the Lagrangian is lower at a choice in the way of a function, and not of rounding."""
+        present, gains = self.x[self.own], []
+        for nearby in present + _SHORTER[:, None] * (choice - present):
+            values = values_or_nan(self.rows, self.joint(nearby)) if multipliers.any() else self.values
+            gains.append(self.level - self._cost(nearby) - multipliers @ (values - self.values))
+        return len(set(gains)) == len(gains) and np.ptp(gains) < _ALIKE * gains[0]
 
     def best(self, *hints: Vector) -> tuple[Vector, float]:
         """Return the best choice found and what it gains, by local searches from many starts."""
         present, level = self.x[self.own].copy(), self.level
-        samples = _scattered(present, self.bounds, _SAMPLES + 10 * len(present))
-        costs = np.nan_to_num(self.costs.costs_of(self.player, self.x, samples), nan=inf)
+        samples = _scattered(present, self.bounds, self.sizes, _SAMPLES + 10 * len(present))
+        costs = np.nan_to_num(self.costs.costs_of(self.player, self.x, samples), nan=inf, posinf=inf)
+        changes = abs(costs - level)[(costs != level) & (costs < inf)]
+        self.stake = float(np.median(changes)) if len(changes) else abs(level) or 1.0
         excess = np.full(len(samples), inf)
         for k in costs.argsort():
             excess[k] = self._excess(samples[k])
@@ -71,7 +133,7 @@ class Deviation:
         starts = [present, *samples[cheapest], *samples[-_STARTS:], *hints]
         response, gain = present, 0.0
         for start in starts:
-            for choice in start, self._descend(start, max(abs(level), 1)):
+            for choice in start, self._descend(start):
                 saving = level - self._cost(choice)
                 if saving > gain and self._excess(choice) == 0:
                     response, gain = choice, saving
@@ -101,26 +163,32 @@ class Deviation:
     def _normals(self, choice: Vector) -> Vector:
         return _matrices.dense(self.rows.gradients(self.joint(choice)))[:, self.own]
 
-    def _descend(self, start: Vector, level: float) -> Vector:
-        """Return where SciPy's SLSQP leads from a start, moved back onto any constraints it overstepped."""
+    def _descend(self, start: Vector) -> Vector:
+        """Return where SciPy's SLSQP leads from a start, moved back onto any constraints it overstepped.
+
+        It works in the units of the sizes and the stake.
+        """
         from scipy.optimize import minimize
 
-        def cost(choice: Vector) -> float:
-            value = self._cost(choice) if np.isfinite(choice).all() else inf
-            return value if value < inf else 1e30 * level
+        sizes, stake = self.sizes, self.stake
+
+        def cost(z: Vector) -> float:
+            value = (self._cost(z * sizes) - self.level) / stake if np.isfinite(z).all() else inf
+            return value if value < inf else 1e30
 
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Values in x were outside bounds")
-                choice = minimize(
+                found = minimize(
                     cost,
-                    start,
-                    jac=self._gradient,
+                    start / sizes,
+                    jac=lambda z: self._gradient(z * sizes) * (sizes / stake),
                     method="SLSQP",
-                    bounds=np.transpose(self.bounds),
+                    bounds=np.transpose(self.bounds) / sizes[:, None],
                     constraints=self._constraints(),
-                    options={"ftol": ROUNDING * level, "maxiter": 100 + 5 * len(start)},
-                ).x.clip(*self.bounds)
+                    options={"ftol": ROUNDING * max(abs(self.level) / stake, 1), "maxiter": 100 + 5 * len(start)},
+                )
+            choice = (found.x * sizes).clip(*self.bounds)
             for _ in range(_RESTORATIONS):
                 if not 0 < self._excess(choice) < inf:
                     break
@@ -147,10 +215,11 @@ class Deviation:
         above = np.flatnonzero(~self.is_equation & (self.low > -inf))
 
         def side(kind: str, rows: Any, sign: int, limits: Vector) -> dict[str, object]:
+            weights, sizes = sign / np.where(self.terms > 0, self.terms, 1)[rows], self.sizes
             return {
                 "type": kind,
-                "fun": lambda choice: sign * (self.rows.values(self.joint(choice)) - limits)[rows],
-                "jac": lambda choice: sign * self._normals(choice)[rows],
+                "fun": lambda z: weights * (self.rows.values(self.joint(z * sizes)) - limits)[rows],
+                "jac": lambda z: weights[:, None] * self._normals(z * sizes)[rows] * sizes,
             }
 
         sides = ("eq", equations, 1, self.low), ("ineq", below, -1, self.high), ("ineq", above, 1, self.low)

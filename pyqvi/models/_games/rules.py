@@ -38,6 +38,9 @@ class Remembered(Rows):
             return None
         return self.rows.curvature(x, weights, gradients)
 
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        return self.rows.misfits(x, weights)
+
 
 class Felt(Rows):
     """Constraints on the joint vector whose multipliers act on each variable with some share.
@@ -63,6 +66,9 @@ class Felt(Rows):
     def curvature(self, x: Vector, weights: Vector, gradients: MatrixLike) -> MatrixLike:
         whole = self.rows.curvature(x, weights, self.rows.gradients(x))
         return None if whole is None else self.shares[:, None] * _matrices.dense(whole)
+
+    def misfits(self, x: Vector, weights: Vector) -> Vector | float:
+        return self.shares * self.rows.misfits(x, weights)
 
 
 class Prices(NamedTuple):
@@ -100,6 +106,10 @@ class Rules:
         """Return the constraints that bind a player: first the own ones, then the shared."""
         groups = self.own[player] + self.shared
         return groups[0] if len(groups) == 1 else StackedRows(groups)
+
+    def all_rows(self) -> list[Rows]:
+        """Return every constraint once, as one on the joint vector."""
+        return [*(rows for groups in self.own for rows in groups), *self.shared]
 
     def prices(self, multipliers: Vector) -> list[Prices]:
         """Return each player's part of the multipliers of `groups`."""

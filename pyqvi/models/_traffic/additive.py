@@ -16,16 +16,14 @@ from pyqvi._core.models.traffic_routes import Routes
 from pyqvi._engine.run import Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.base import Iterates
+from pyqvi.models._traffic.link_flows import LinkFlows, usable
 from pyqvi.models._traffic.local_models import MAX_RETREATS, MAX_SWEEPS, REDUCTION, LinearModel, StepControl
-from pyqvi.models._traffic.problem import Traffic, usable
 
 
-def additive_iterates(run: Run) -> Iterates:
-    problem, cost = run.problem, run.operator
-    assert isinstance(problem, Traffic)
+def additive_iterates(run: Run, statement: LinkFlows) -> Iterates:
+    problem, cost = statement.traffic, run.operator
     network, demand = problem._network, problem._demand_function()
     routes, flows = Routes(network), np.zeros(0)
-    run.findings = routes, flows
 
     costs = cost(run.x0)
     if not usable(costs):
@@ -42,14 +40,13 @@ def additive_iterates(run: Run) -> Iterates:
         return undefined(costs)
 
     cost_model, demand_model, control = LinearModel(cost), LinearModel(demand), StepControl()
-    lowest = inf
     while True:
         least, routes, flows = network.search(costs, routes, flows, clock)
         trips = problem.demand if problem._demand is None else routes.trips(flows)
         residual = max_norm(problem._errors(link_flows, costs, trips, least, demand(least)))
-        if residual < lowest or lowest == inf:
-            lowest, run.findings = residual, (routes, flows)
-        yield np.concatenate([link_flows, trips]), residual
+        point = np.concatenate([link_flows, trips])
+        statement.remember(point, routes, flows, residual, run.progress)
+        yield point, residual
 
         clock = run.progress
         if not link_flows @ costs < inf:

@@ -8,10 +8,11 @@ from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
 from pyqvi._engine.run import Run
 from pyqvi.methods.base import Method
 from pyqvi.models._traffic.additive import additive_iterates
+from pyqvi.models._traffic.link_flows import LinkFlows
 from pyqvi.models._traffic.nonadditive import newton_iterates, projection_iterates
 from pyqvi.models._traffic.path_flows import PathFlows
 from pyqvi.models._traffic.problem import Traffic
-from pyqvi.result import Result
+from pyqvi.result import Status
 
 # Iterations. Where the projection method is fast it needs fewer; found by trial.
 _FIRST_TRY = 60
@@ -28,21 +29,13 @@ class PathProjection(Method):
         return 2000
 
     def _stepper(self, run: Run) -> Stepper:
-        assert isinstance(run.problem, Traffic)
-        if run.problem._is_additive:
-            return GeneratorStepper(additive_iterates(run), run.x0)
-        run.problem = statement = PathFlows(run.problem)
-        return GeneratorStepper(projection_iterates(run, statement), run.x0)
+        if isinstance(run.problem, LinkFlows):
+            return GeneratorStepper(additive_iterates(run, run.problem), run.x0)
+        assert isinstance(run.problem, PathFlows)
+        return GeneratorStepper(projection_iterates(run, run.problem), run.x0)
 
     def _run(self, run: Run) -> None:
         run.iterate(self._stepper(run), PathProjection.name)
-
-    def _result(self, run: Run) -> Result:
-        result = run.result()
-        if isinstance(run.problem, PathFlows):
-            return run.problem.with_paths(result, run.operator, run.best)
-        assert isinstance(run.problem, Traffic)
-        return run.problem._with_routes(result, *run.findings)
 
 
 @dataclass(frozen=True)
@@ -57,11 +50,11 @@ class TrafficAuto(PathProjection):
             has_budget_left = run.iterate(projection, PathProjection.name, _FIRST_TRY) == Outcome.RUNNING
             if run.is_over or run.progress.best_score == inf:
                 return
-            failure = run.status, run.reason
+            failure = run.status or Status.STALLED, run.reason
             run.iterate(GeneratorStepper(newton_iterates(run, statement), run.best), "path-newton")
             if run.is_over:
                 return
             if not has_budget_left:
-                run.status, run.reason = failure
+                run.give_up(*failure)
                 return
         run.iterate(projection, PathProjection.name)

@@ -27,6 +27,7 @@ from pyqvi._support.aliases import Indices, Vector
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.variational._reductions import solve_on_box
 from pyqvi.models._traffic.additive import undefined
+from pyqvi.models._traffic.link_flows import usable
 from pyqvi.models._traffic.local_models import (
     MAX_RETREATS,
     MAX_SWEEPS,
@@ -37,7 +38,6 @@ from pyqvi.models._traffic.local_models import (
 )
 from pyqvi.models._traffic.path_flows import Loading, PathFlows
 from pyqvi.models._traffic.paths import PathTable
-from pyqvi.models._traffic.problem import usable
 from pyqvi.problems.complementarity import MCP
 
 # These were found by trial.

@@ -8,7 +8,7 @@ might be the cheapest: of all the paths of a fixed set, or else of all that are 
 from copy import copy
 from math import inf, nan
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.base.stepper import Clock, Progress
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.traffic_routes import Routes
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support.aliases import Vector
+from pyqvi.models._traffic.link_flows import pair_measure, usable
 from pyqvi.models._traffic.paths import PathTable, with_efficient
-from pyqvi.models._traffic.problem import Traffic, usable
+from pyqvi.problems._measure import Measure
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result
 
@@ -49,7 +51,7 @@ class PathFlows(Problem):
     Only the second part counts. Efficient paths come and go, so `table` is that of the best point.
     """
 
-    def __init__(self, traffic: Traffic) -> None:
+    def __init__(self, traffic: Any) -> None:
         self.traffic, self.size, fixed = traffic, traffic.size, traffic._fixed_paths
         self.path_cost = traffic.path_cost or attrgetter("cost")
         self.demand = traffic._demand_function()
@@ -127,17 +129,21 @@ class PathFlows(Problem):
         return self.traffic._label(index)
 
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
-        loading = self.completed(self.loading_at(operator, point), Clock())
+        """The value is the pair of the point's own loading and the completed one."""
+        loading = self.completed(own := self.loading_at(operator, point), Clock())
         errors, least = self.errors(loading)
         self.check_declaration(loading)
-        return loading.link_costs, errors, least
+        return (own, loading), errors, least
 
-    def with_paths(self, result: Result, cost: Operator, point: Vector) -> Result:
-        """Put the result at the best point into the network's own terms."""
+    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+        table, flows, *_, prices = fun[1]
+        return pair_measure(table.owners, flows, prices, table.least(prices), self.demand)
+
+    def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:
+        loading = result.fun[0]
         with np.errstate(all="ignore"):
-            loading = self.loading_at(cost, point)
-            result.x = loading.link_flows
-            answer = self.traffic._with_routes(result, self.table.routes, loading.flows)
+            result.x, result.fun = loading.link_flows, loading.link_costs
+            answer = self.traffic._with_routes(result, loading.table.routes, loading.flows)
             answer.total_cost, answer._prices = float(loading.flows @ loading.prices), loading.prices
         if self.traffic.path_cost is not None:
             answer.objective = None

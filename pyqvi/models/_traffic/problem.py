@@ -16,6 +16,8 @@ from pyqvi._function import Function
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_callable, check_choice, check_number
 from pyqvi.models._traffic.bpr import BPR, require
+from pyqvi.models._traffic.link_flows import LinkFlows, usable
+from pyqvi.models._traffic.path_flows import PathFlows
 from pyqvi.models._traffic.paths import FixedPaths, Paths, copied, enumerated, listed
 from pyqvi.models._traffic.result import Atlas, Pair, TrafficResult
 from pyqvi.problems.base import Assessment, Problem
@@ -29,7 +31,8 @@ class Traffic(Problem):
     trips of each pair depend on the least costs. The unknowns are the link flows, and the answer is a
     `TrafficResult`. The residual is the relative gap, one minus the ratio of the cost of all trips on
     cheapest paths to their actual cost. With elastic demand it is the larger of that and of the largest
-    difference between trips made and trips demanded, relative to the largest demand.
+    difference between trips made and trips demanded, relative to the largest demand. Under ``"auto"`` each
+    pair's own gap and trips must hold too.
 
     Parameters
     ----------
@@ -215,6 +218,9 @@ class Traffic(Problem):
         operator = self._demand.operator(len(self.pairs))
         return lambda costs: np.maximum(operator(costs), 0)
 
+    def _for_one_solve(self) -> Problem:
+        return LinkFlows(self) if self._is_additive else PathFlows(self)
+
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
         """The point holds the link flows and then the trips. The multipliers are the least costs."""
         flows, trips = point[: self.size], point[self.size :]
@@ -264,11 +270,6 @@ class Traffic(Problem):
 
     def __repr__(self) -> str:
         return f"<Traffic with {self.size} links and {len(self.pairs)} pairs>"
-
-
-def usable(costs: Vector) -> bool:
-    """Return whether shortest paths can be found at these link costs."""
-    return bool((costs >= 0).all() and costs.sum() < inf)
 
 
 class _PairByPair:

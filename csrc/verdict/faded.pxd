@@ -1,0 +1,7 @@
+from pyqvi._core.base.matrix cimport Matrix
+from pyqvi._core.base.units cimport Rows
+from pyqvi._core.base.workspace cimport Workspace
+
+
+cdef bint zero_faded(Matrix J, const Rows* rows, double passing, double most, double* x) noexcept nogil
+cdef int lend_terms(Workspace room, Matrix J, const Rows* rows, double* errors) except -1 nogil

@@ -1,0 +1,1 @@
+"""The evidence on a point, and the one decision on whether it is a solution."""
