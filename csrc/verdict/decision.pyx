@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, sqrt
 # All of these were found by trial.
 cdef double SLACK = 10  # times the tolerance, so that most well-scaled answers pass as they are
 cdef double LEAST_GOAL = 1e-7  # differences and double roots allow no less
-cdef double MOST_GOAL = 1e-2  # a tolerance that suits large units must not excuse a row in small ones
+cdef double MOST_GOAL = 1e-2  # a tolerance that suits large units must not stop work on a row in small ones
 cdef double LEAST_DOUBT = 1e-4, MOST_DOUBT = 0.1  # the first is met even at a noisy multiple root
 cdef double LEAST_SHARE = 1e-3  # a fine mesh magnifies the errors of a right answer up to this
 cdef double MOST_NOISE = 1e-6  # no larger relative error is put down to rounding
@@ -24,12 +24,19 @@ cdef Verdict decide(const Evidence* point, const Limits* limits) noexcept nogil:
     if point.residual <= limits.tol:
         if point.error <= max(limits.goal, limits.rtol) or not limits.is_strict:
             return SOLVED
-        return DOUBTFUL if point.lenient_error <= max(limits.doubt, limits.rtol) else REFUTED
+        if point.lenient_error <= max(limits.doubt, limits.rtol, SLACK * limits.tol):
+            return DOUBTFUL
+        return REFUTED
     if limits.rtol > 0 and point.lenient_error <= limits.rtol:
         return SOLVED if point.error <= limits.rtol else DOUBTFUL
     if point.beyond_rounding <= limits.tol and point.lenient_error <= MOST_NOISE:
         return ROUNDED
     return UNSOLVED
+
+
+cdef bint is_success(Verdict verdict, double error, bint has_gone_on, const Limits* limits) noexcept nogil:
+    """A solve that was cut short has had no chance to mend a doubtful point, so only `tol` can excuse that."""
+    return verdict == SOLVED or (verdict == DOUBTFUL and (has_gone_on or error <= SLACK * limits.tol))
 
 
 cdef Limits limits_of(double tol, double rtol, bint is_strict) noexcept nogil:
@@ -73,3 +80,6 @@ cdef class Standard:
         cdef Evidence point = Evidence(
             residual, error, min(error, lenient_error), beyond_rounding, has_run_off, is_beaten)
         return <int>decide(&point, &self.limits)
+
+    def is_success(self, int verdict, double error, bint has_gone_on):
+        return is_success(<Verdict>verdict, error, has_gone_on, &self.limits)

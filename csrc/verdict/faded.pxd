@@ -4,4 +4,5 @@ from pyqvi._core.base.workspace cimport Workspace
 
 
 cdef bint zero_faded(Matrix J, const Rows* rows, double passing, double most, double* x) noexcept nogil
-cdef int lend_terms(Workspace room, Matrix J, const Rows* rows, double* errors) except -1 nogil
+cdef int lend_terms(
+    Workspace room, Matrix J, const Rows* rows, const char* is_suspect, double* errors) except -1 nogil

@@ -44,13 +44,15 @@ cdef bint zero_faded(Matrix J, const Rows* rows, double passing, double most, do
     return has_changed
 
 
-cdef int lend_terms(Workspace room, Matrix J, const Rows* rows, double* errors) except -1 nogil:
-    """Lower `errors` to what they are with the least sizes."""
+cdef int lend_terms(
+    Workspace room, Matrix J, const Rows* rows, const char* is_suspect, double* errors
+) except -1 nogil:
+    """Lower `errors` to what they are with the least sizes. An unknown that may have run off lends none."""
     cdef Py_ssize_t i, k, first, n = rows.n
     cdef double terms, size
     cdef double* least = room.doubles(2 * n)
     cdef double* most = least + n
-    find_limits(room, J, rows, least, most)
+    find_limits(room, J, rows, is_suspect, least, most)
     spread(room, J, least, most)
     for i in range(n):
         first, terms, size = row_start(J, i), rows.terms[i], max(fabs(rows.x[i]), least[i])
@@ -61,7 +63,9 @@ cdef int lend_terms(Workspace room, Matrix J, const Rows* rows, double* errors) 
     return 0
 
 
-cdef int find_limits(Workspace room, Matrix J, const Rows* rows, double* least, double* most) except -1 nogil:
+cdef int find_limits(
+    Workspace room, Matrix J, const Rows* rows, const char* is_suspect, double* least, double* most
+) except -1 nogil:
     """Give each unknown that has not faded its least size, and each that has the most that it may get."""
     cdef Py_ssize_t j, n = rows.n
     cdef int* block = room.ints(3 * n)
@@ -73,14 +77,14 @@ cdef int find_limits(Workspace room, Matrix J, const Rows* rows, double* least, 
     find_pieces(J, NULL, most, 0, block + 2 * n, block)
     for j in range(n):
         if block[j] >= 0:
-            largest[block[j]] = max(largest[block[j]], fabs(rows.x[j]))
+            largest[block[j]] = max(largest[block[j]], 0 if is_suspect[j] else fabs(rows.x[j]))
             members[block[j]] += 1
     for j in range(n):
         most[j] = 0
         if block[j] >= 0:
             share = FADED if members[block[j]] < MANY else FADED_AMONG_MANY
             if fabs(rows.x[j]) > share * largest[block[j]]:
-                least[j] = share * fabs(rows.x[j])
+                least[j] = share * min(fabs(rows.x[j]), largest[block[j]])
             else:
                 most[j] = share * largest[block[j]]
     room.release(block)

@@ -24,6 +24,7 @@ cdef class BoxMeasure(Workspace):
     cdef int excuse_constant_rows(self) except -1 nogil
     cdef int find_constants(self) except -1 nogil
     cdef int find_matrix(self) except -1 nogil
+    cdef int need_run_off(self) except -1 nogil
     cdef double lend(self) except -1 nogil
     cdef bint runs_off(self, Matrix links) except -1 nogil
     cdef bint tidy(self, double* x, double* F) except -1 nogil

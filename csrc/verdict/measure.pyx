@@ -82,6 +82,11 @@ cdef class BoxMeasure(Workspace):
         self.find_constants()
         return self.is_anchored
 
+    @property
+    def is_far(self):
+        """Whether `has_run_off` has met terms that dwarf the constants. A nearer solution would round less."""
+        return self.run_off is not None and self.run_off.is_far
+
     def lenient_errors(self):
         self.lend()
         return to_array(self.rows.n, self.lenient)
@@ -193,13 +198,22 @@ cdef class BoxMeasure(Workspace):
                 self.J.assign(operator.J)
         return 0
 
+    cdef int need_run_off(self) except -1 nogil:
+        self.find_constants()
+        if self.run_off is None:
+            with gil:
+                self.run_off = RunOff(self.rows.n)
+        return 0
+
     cdef double lend(self) except -1 nogil:
         """Find the lenient errors, and return the largest."""
         if not self.is_lent:
             vectors.copy(self.rows.n, self.rows.errors, self.lenient)
             self.find_matrix()
             if self.J is not None:
-                lend_terms(self, self.J, &self.rows, self.lenient)
+                self.need_run_off()
+                self.run_off.find_suspects(self.J, self.rows, self.limits.doubt, INFINITY)
+                lend_terms(self, self.J, &self.rows, self.run_off.is_suspect, self.lenient)
             self.is_lent = True
         return vectors.max_norm(self.rows.n, self.lenient)
 
@@ -209,9 +223,7 @@ cdef class BoxMeasure(Workspace):
             return False
         if links is None:
             self.find_matrix()
-        if self.run_off is None:
-            with gil:
-                self.run_off = RunOff(self.rows.n)
+        self.need_run_off()
         cdef Rows rows = self.rows
         if self.is_lent:
             rows.errors = self.lenient

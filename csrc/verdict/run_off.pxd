@@ -7,6 +7,7 @@ from pyqvi._core.functions.operator cimport Operator
 cdef class RunOff(Workspace):
     cdef Rows rows
     cdef double share
+    cdef bint is_far  # whether the last point has a piece whose terms dwarf its constants
     cdef char* is_active  # the rows that pass as equations
     cdef char* is_suspect  # the unknowns that may have run off
     cdef int* row_piece
@@ -19,7 +20,7 @@ cdef class RunOff(Workspace):
 
     cdef bint finds(
         self, Operator operator, Matrix J, const Rows* rows, double passing, double share) except -1 nogil
-    cdef bint find_suspects(self, Matrix J) noexcept nogil
+    cdef bint find_suspects(self, Matrix J, Rows rows, double passing, double share) noexcept nogil
     cdef bint is_lost(self, int piece) noexcept nogil
     cdef bint pull_back(self, Operator operator) except -1 nogil
     cdef bint is_inconsistent(self, Operator operator, int piece) except -1 nogil

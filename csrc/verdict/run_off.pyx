@@ -49,11 +49,8 @@ cdef class RunOff(Workspace):
         Without a J they are all one piece. Without an operator a suspicion counts as proof.
         """
         cdef Py_ssize_t i
-        self.rows, self.share = rows[0], share
-        for i in range(rows.n):
-            self.is_active[i] = rows.errors[i] <= passing and is_equation(
-                rows.x[i], rows.F[i], rows.terms[i], rows.errors[i], rows.lower[i], rows.upper[i])
-        if not self.find_suspects(J):
+        self.is_far = False
+        if not self.find_suspects(J, rows[0], passing, share):
             return False
         if operator is None:
             return True
@@ -61,18 +58,21 @@ cdef class RunOff(Workspace):
             return False
         for i in range(rows.n):
             if self.piece[i] == i and self.is_suspect[i] and self.constant[i] > 0:
+                self.is_far |= self.constant[i] < FAR
                 if self.is_lost(i) or (self.constant[i] < FAR and self.is_inconsistent(operator, i)):
                     return True
         return False
 
-    cdef bint find_suspects(self, Matrix J) noexcept nogil:
+    cdef bint find_suspects(self, Matrix J, Rows rows, double passing, double share) noexcept nogil:
         """Mark the unknowns that no piece ties down. Return whether there is a piece of them."""
-        cdef Rows rows = self.rows
         cdef Py_ssize_t i, n = rows.n
         cdef int own, first = -1
         cdef bint found = False
         cdef double* free = self.work  # x, where no bound holds it
+        self.rows, self.share = rows, share
         for i in range(n):
+            self.is_active[i] = rows.errors[i] <= passing and is_equation(
+                rows.x[i], rows.F[i], rows.terms[i], rows.errors[i], rows.lower[i], rows.upper[i])
             free[i] = rows.x[i] if rows.lower[i] != rows.x[i] != rows.upper[i] else 0
             first = i if first < 0 and free[i] != 0 else first
         if J is not None:

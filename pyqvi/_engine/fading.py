@@ -11,7 +11,7 @@ import numpy as np
 from pyqvi._support.aliases import Mask, Vector
 
 # All of these were found by trial.
-_GROWN = 1.5  # times its start; only an unknown that has grown so much may be running off
+GROWN = 1.5  # times its start; only an unknown that has grown so much may be running off
 _STRIDES = 2.0 ** (2 ** np.arange(1, 9))  # of the walk outward, which ends at 1e77 times x
 _FALL = 0.1  # a row that keeps more of its value on that walk does not die away
 _INWARD = 2.0**-10  # of x, where a row that has rounded to zero is alive
@@ -24,7 +24,7 @@ Errors = Callable[[Vector], Vector]
 
 def is_fading(errors_at: Errors, x: Vector, x0: Vector, row: int, errors: Vector) -> bool:
     """Return whether a row keeps its sign and dies away, as the unknowns that have grown grow further."""
-    grown = abs(x) > _GROWN * abs(x0)
+    grown = abs(x) > GROWN * abs(x0)
     own = grown & (np.arange(len(x)) == row)
     choices = [grown] if own.sum() in (0, grown.sum()) else [own, grown]
     return any(moving.any() and _dies_away(errors_at, x, moving, row, errors[row]) for moving in choices)

@@ -8,7 +8,7 @@ from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.verdict.measure import ROUNDING
-from pyqvi._engine.verdict import DOUBTFUL, REFUTED, ROUNDED, RUN_OFF, SOLVED, Finding
+from pyqvi._engine.verdict import DOUBTFUL, REFUTED, ROUNDED, RUN_OFF, Finding
 from pyqvi.problems.base import Problem
 from pyqvi.result import State, Status
 
@@ -49,10 +49,10 @@ def conclusion(
     verdict, seen = found.verdict, found.seen
     status = Status.STALLED if status is Status.SOLVED else status
     has_gone_on = status in (Status.STALLED, Status.EVALUATION_ERROR)  # and was not cut short
-    if verdict == SOLVED or (verdict == DOUBTFUL and has_gone_on):
+    if standard.is_success(verdict, found.error, has_gone_on):
         if seen.residual <= standard.tol:
             return Status.SOLVED, WITHIN_TOL
-        return Status.SOLVED, f"Solved: the relative residual, {_excused_error(found):.1e}, is within rtol."
+        return Status.SOLVED, f"Solved: the relative residual, {min(found.error, found.lenient_error):.1e}, is within rtol."
     if found.objection is not None:
         status = found.objection.status
         return status, f"{_WORDS[status][0]}: {found.objection.complaint}"
@@ -77,15 +77,10 @@ def conclusion(
     return status, f"{headline} The largest error, {sizes[worst]:.2e}, is in {problem._label(worst)}. {remedy}"
 
 
-def _excused_error(found: Finding) -> float:
-    assert found.measure is not None
-    return found.error if found.error <= ROUNDING else max_norm(found.measure.lenient_errors())
-
-
 def _rounding(problem: Problem, standard: Standard, found: Finding) -> str:
     """Say that an answer is right to rounding, and which rtol accepts it."""
     worst = problem._label(int(abs(found.seen.errors).argmax()))
-    rtol = 10.0 ** ceil(log10(max(_RTOL_MARGIN * _excused_error(found), ROUNDING)))
+    rtol = 10.0 ** ceil(log10(max(_RTOL_MARGIN * min(found.error, found.lenient_error), ROUNDING)))
     return (
         f"x is right to rounding. The error in {worst} is {found.seen.residual:.2e}, and "
         f"tol = {standard.tol:.1e} is below what rounding allows there. Pass rtol={rtol:.0e} to accept it."

@@ -33,7 +33,7 @@ NO_ERROR_LEFT = "the method sees no error left to remove"
 # All of these were found by trial.
 _TIGHTENING = 10  # of a stepper's tolerance, at least, each time that it stops at no solution
 _WITHIN_REACH = 100  # times the tolerance; other rounding errors may meet it
-_LAST_TRIES = {DOUBTFUL: (1, 20), ROUNDED: (0.5, 5)}  # iterations: a share of those so far, and a few more
+_FEW, _SEARCH = 10, 300  # iterations: that any method needs, and that a search for a nearer solution gets
 # Looking these up on their enums would show in the time of a tiny solve.
 _CONVERGED, _STANDING, _SOLVED = int(Outcome.CONVERGED), int(Outcome.STANDING), Status.SOLVED
 _FAILURES: dict[int, Status] = {
@@ -41,6 +41,7 @@ _FAILURES: dict[int, Status] = {
     Outcome.PAUSED: Status.STALLED,
     Outcome.UNDEFINED: Status.EVALUATION_ERROR,
 }
+_CUT_SHORT = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED
 _PROOFS: dict[int, Status] = {Outcome.INFEASIBLE: Status.INFEASIBLE, Outcome.UNBOUNDED: Status.UNBOUNDED}
 
 
@@ -161,7 +162,7 @@ class Run:
             if outcome in _FAILURES:
                 self.give_up(_FAILURES[outcome], stepper.reason)
             elif outcome in _PROOFS:
-                self.end(_PROOFS[outcome], stepper.reason, getattr(stepper, "certificate", None))
+                self.end(_PROOFS[outcome], stepper.reason)
             elif is_exhausted or progress.nit >= self._last_try:
                 self.give_up(Status.STALLED, NO_ERROR_LEFT)
             elif stop:
@@ -192,7 +193,7 @@ class Run:
         if self._kept is found:
             self.progress.adopt(found.seen.point, found.seen.residual)
             self.method, self._latest, self._improvements = method, found, self.progress.improvements
-        if found.verdict in (SOLVED, ROUNDED, BEATEN):
+        if found.verdict in (SOLVED, ROUNDED, BEATEN) and self.status not in _CUT_SHORT:
             self.end(_SOLVED if found.verdict == SOLVED else Status.STALLED)
         elif found.verdict == RUN_OFF:
             self._run_off = found
@@ -237,8 +238,9 @@ class Run:
 
     def result(self) -> Result:
         """Return the result at the best point, judged by the user's own functions."""
-        self.operator.clock = None
-        progress, operator, n, found = self.progress, self.operator, len(self.x0), self.finding()
+        progress, operator, n = self.progress, self.operator, len(self.x0)
+        operator.clock = None
+        found = self.finding()
         point, fun, errors, multipliers, residual = found.seen
         if found.verdict == SOLVED and residual <= self.tol:
             status, message = _SOLVED, WITHIN_TOL
@@ -271,6 +273,8 @@ class Run:
         seen = verify(self.problem, self.operator, point)
         if self._is_subproblem and seen.residual <= self.tol:
             return Finding(SOLVED, inf, seen)
+        if self.status in _CUT_SHORT and seen.residual > self.tol and not self.standard.rtol:
+            return Finding(UNSOLVED, inf, seen)  # the verdict could only choose the words of the failure
         return self.judge.examine(seen)
 
     def _examine_best(self) -> Finding:
@@ -283,11 +287,17 @@ class Run:
     def _keep(self, found: Finding, method: str) -> None:
         if self._kept is None or self._is_better(found, self._kept):
             self._kept, self._kept_by = found, method
-        if found.verdict in _LAST_TRIES and self._last_try == UNLIMITED:
-            (share, few), nit = _LAST_TRIES[found.verdict], self.progress.nit
-            is_hopeless = found.verdict == ROUNDED and found.seen.residual > _WITHIN_REACH * self.tol
-            if self.standard.is_strict or self._is_subproblem:
-                self._last_try = nit if is_hopeless else nit + int(share * nit) + few
+        if found.verdict in (DOUBTFUL, ROUNDED) and (self.standard.is_strict or self._is_subproblem):
+            self._last_try = min(self._last_try, self.progress.nit + self._patience(found))
+
+    def _patience(self, found: Finding) -> int:
+        """Return the iterations that are worth spending on a point that is all but solved."""
+        nit = self.progress.nit
+        if found.verdict == DOUBTFUL:
+            return nit + _FEW
+        if found.measure is not None and found.measure.is_far:
+            return _SEARCH
+        return (nit + _FEW) // 2 if found.seen.residual <= _WITHIN_REACH * self.tol else 0
 
     def _is_better(self, found: Finding, kept: Finding) -> bool:
         if found.verdict != kept.verdict:

@@ -15,7 +15,7 @@ from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import NOISY, Standard, Verdict
 from pyqvi._core.verdict.measure import ROUNDING
-from pyqvi._engine.fading import is_fading, is_rounded_to_zero
+from pyqvi._engine.fading import GROWN, is_fading, is_rounded_to_zero
 from pyqvi._support.aliases import Vector
 from pyqvi.problems._measure import Measure, Objection
 from pyqvi.problems.base import Problem
@@ -28,6 +28,7 @@ _EPSILON = float(np.finfo(float).eps)
 _VANISHING = 1e-9, 1e-5, 1e-2  # shares of its first size, below which an unknown may be on its way to zero
 _NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a smaller one
 _FLAT = 1e-7  # of its first size; a slope that has fallen to this has all but reached its level
+_HUGE = 1e7  # from here the rounding of x itself is near the default tolerance
 _NOISE_MARGIN = 30  # an error within this factor of what one rounding of x does to it cannot be told from noise
 _ROUNDINGS = 3  # that are tried, since one may leave a row as it is
 
@@ -50,6 +51,7 @@ class Finding(NamedTuple):
     seen: Verified
     measure: Measure | None = None
     objection: Objection | None = None
+    lenient_error: float = inf
 
 
 def verify(problem: Problem, operator: Operator, point: Vector) -> Verified:
@@ -64,9 +66,12 @@ class Judge:
         self.problem, self.operator, self.x0, self.standard = problem, operator, x0, standard
 
     def examine(self, seen: Verified) -> Finding:
-        if seen.residual == inf:
-            return Finding(UNSOLVED, inf, seen)
-        standard, measure = self.standard, self._measure(seen)
+        if seen.residual == inf or not len(self.x0):  # there are no terms to measure against
+            return Finding(self.standard.decide(seen.residual, seen.residual), seen.residual, seen)
+        standard = self.standard
+        if not standard.is_strict and seen.residual <= standard.tol and not self._may_be_far(seen.point):
+            return Finding(standard.decide(seen.residual, inf), inf, seen)
+        measure = self._measure(seen)
         lenient_error = beyond_rounding = inf
         verdict = standard.decide(seen.residual, measure.error)
         if verdict != SOLVED:
@@ -83,12 +88,17 @@ class Judge:
         if has_run_off or objection is not None:
             evidence = measure.error, lenient_error, beyond_rounding, has_run_off, objection is not None
             verdict = standard.decide(seen.residual, *evidence)
-        return tuple.__new__(Finding, (verdict, measure.error, seen, measure, objection))
+        return tuple.__new__(Finding, (verdict, measure.error, seen, measure, objection, lenient_error))
 
     def _measure(self, seen: Verified) -> Measure:
         standard = self.standard
         goal = standard.goal if seen.residual <= standard.tol else max(standard.rtol, ROUNDING)
         return self.problem._measure(self.operator, seen.point, seen.fun, standard, goal)
+
+    def _may_be_far(self, point: Vector) -> bool:
+        """Return whether a method that keeps its own rule is worth the evaluations that a runaway takes to see."""
+        x = abs(point[: len(self.x0)])
+        return self.operator.affine or bool((x > GROWN * abs(self.x0)).any()) or max_norm(x) > _HUGE
 
     def _is_near(self, seen: Verified, measure: Measure) -> bool:
         """Return whether a closer look may find the point to be right."""
@@ -120,6 +130,8 @@ class Judge:
         if measure.error <= ROUNDING:
             return
         yield from measure.tidied()
+        if not self.problem._may_vanish:
+            return
         point, n = seen.point, len(self.x0)
         first = np.where(self.x0 != 0, abs(self.x0), max(max_norm(self.x0), max_norm(point[:n])))
         first = np.append(first, np.full(len(point) - n, max_norm(point[n:])))

@@ -97,6 +97,8 @@ class Auto(Method):
                 budget = _SECOND_CHANCE if is_long_shot else _BUDGET + 10 * len(point)
                 inner = _solve(run, restated, found is None, UNLIMITED if found is None else budget)
                 reached = inner.finding()
+                if inner.status is Status.STOPPED or inner.status is Status.TIME_LIMIT:
+                    run.end(inner.status)
                 point = reached.seen.point[: len(restated.x_unit)] * restated.x_unit
                 verdict = run.consider(point, inner.method or run.method).verdict
             if verdict in _FINAL or _ends_with(run, inner, restated) or verdict == RUN_OFF:
@@ -106,18 +108,14 @@ class Auto(Method):
 
 
 def _ends_with(run: Run, inner: Run, restated: Restatement) -> bool:
-    """End the run if the restated one has reached a limit or a proof, and return whether it has."""
-    if inner.status is Status.STOPPED or inner.status is Status.TIME_LIMIT:
-        run.end(inner.status)
-    elif inner.status is Status.INFEASIBLE and not _rests_on_lent_terms(run):
+    """End the run if the restated one has reached a proof or the last iteration. Return whether it has ended."""
+    if inner.status is Status.INFEASIBLE and not _rests_on_lent_terms(run):
         assert inner.certificate is not None
         weights = inner.certificate / restated.error_unit
         run.end(inner.status, inner.reason, np.ldexp(weights, 1 - np.frexp(max_norm(weights))[1]))
     elif run.progress.nit >= run.maxiter:
         run.end(Status.ITERATION_LIMIT)
-    else:
-        return False
-    return True
+    return run.status not in _OPEN
 
 
 def _rests_on_lent_terms(run: Run) -> bool:

@@ -46,6 +46,10 @@ class KKTMeasure:
         self.errors, self.error, self.terms = self.rows.errors, self.rows.error, self.rows.terms
         self.has_flat_rows = self.rows.has_flat_rows
 
+    @property
+    def is_far(self) -> bool:
+        return self.rows.is_far
+
     def lenient_errors(self) -> Vector:
         return self.rows.lenient_errors()
 

@@ -30,6 +30,10 @@ class Measure(Protocol):
     def has_flat_rows(self) -> bool:
         """Whether some have no terms at all."""
 
+    @property
+    def is_far(self) -> bool:
+        """Whether `has_run_off` has met terms that dwarf the constants. A nearer solution would round less."""
+
     def lenient_errors(self) -> Vector:
         """Return the errors if rows whose terms have faded borrow those of their neighbours."""
 
@@ -43,9 +47,10 @@ class Measure(Protocol):
 class PlainMeasure:
     """Errors that are relative already, of a problem whose unknowns cannot run off."""
 
-    has_flat_rows = False
+    has_flat_rows = is_far = False
 
-    def __init__(self, errors: Vector) -> None:
+    def __init__(self, errors: Vector, tidied: Iterable[Vector] = ()) -> None:
+        self._tidied = tidied
         self.errors, self.error, self.terms = errors, max_norm(errors), np.ones(len(errors))
 
     def lenient_errors(self) -> Vector:
@@ -55,7 +60,7 @@ class PlainMeasure:
         return False
 
     def tidied(self) -> Iterable[Vector]:
-        return ()
+        return self._tidied
 
 
 class Objection(NamedTuple):

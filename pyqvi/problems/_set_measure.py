@@ -38,6 +38,8 @@ _HOPELESS = 1e-2  # after two probes, so large an error is no accident
 class SetMeasure:
     """The measure of a point, which is x or x and multipliers, where the operator has the value F."""
 
+    is_far = False
+
     def __init__(
         self, operator: Operator, C: Set, point: Vector, F: Vector, standard: Standard, goal: float
     ) -> None:

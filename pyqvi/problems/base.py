@@ -34,6 +34,7 @@ class Problem:
     _labels: Labels = ()  # those of pandas objects among the data
     _unknown_shape: tuple[int, ...] | None = None  # where the bounds tell that x is no vector
     _may_fade = False  # whether a residual that fades out as x grows counts as solved
+    _may_vanish = True  # whether any small entries of a point may be tried at zero
 
     def _point(self, x: ArrayLike, name: str) -> Vector:
         """Return a checked copy of an argument that holds a value for each unknown."""

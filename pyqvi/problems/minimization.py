@@ -128,7 +128,8 @@ class Minimization(Problem):
             # Where noise hides the gradient, x can be known only as well as its typical size allows.
             hidden = abs(gradient) <= _NOISE_MARGIN * noise
             sizes = np.maximum(abs(point), hidden * (1.0 if operator.typical is None else operator.typical))
-            gradient = np.where(hidden, noise, gradient)
+            is_level = (gradient == 0) & (noise <= standard.tol)
+            gradient = np.where(hidden & ~is_level, noise, gradient)
         return BoxMeasure(operator, point, gradient, unbounded(len(point)), standard, goal, sizes)
 
     def _objection(

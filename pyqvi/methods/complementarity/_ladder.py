@@ -26,7 +26,7 @@ from pyqvi.methods.complementarity._start_and_scales import (
     row_sizes,
     unit_start,
 )
-from pyqvi.methods.complementarity.lemke import seek_proof
+from pyqvi.methods.complementarity.lemke import keep_certificate, seek_proof
 from pyqvi.result import Status
 
 # Sizes, in unknowns. These and all below were found by trial.
@@ -144,6 +144,7 @@ class Ladder:
         for is_cautious in False, True:
             stepper = LinearInteriorPoint(self.system, self.start, self.clock, is_cautious)
             self.iterate(stepper, "interior-point", budget)
+            keep_certificate(self.run, stepper)
             may_gain = stepper.has_run_off or (
                 stepper.residual <= _WITHIN_REACH * self.run.tol and not is_cautious
             )
@@ -203,6 +204,7 @@ class Ladder:
     def lemke(self, budget: int) -> None:
         stepper = LemkeStepper(self.system.operator, *self.system.bounds)
         self.iterate(stepper, "lemke", min(budget, pivot_budget(self.system.n)))
+        keep_certificate(self.run, stepper)
 
     def linear_program(self, budget: int) -> None:
         seek_proof(self.run, *self.system.bounds)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.waiting import wait_for
+from pyqvi._core.interior.stepper import LinearInteriorPoint
 from pyqvi._core.lcp.farkas import INFEASIBLE_REASON
 from pyqvi._core.lcp.lemke import LemkeStepper
 from pyqvi._engine.run import Run
@@ -82,6 +83,7 @@ class Lemke(Method):
         covering = None if self.covering is None else as_vector(self.covering, "covering", n)
         stepper = LemkeStepper(run.operator, lower, upper, covering)
         run.iterate(stepper, self.name)
+        keep_certificate(run, stepper)
         if not run.is_over:
             seek_proof(run, lower, upper)
 
@@ -89,6 +91,12 @@ class Lemke(Method):
 # Below this size the basis fits whatever the bounds, and looking at them would show in the time of a solve.
 _ALWAYS_FITS = 1000
 _SLOW_FROM = 200  # unknowns; HiGHS may take seconds on more
+
+
+def keep_certificate(run: Run, stepper: LemkeStepper | LinearInteriorPoint) -> None:
+    """Hand the stepper's proof of infeasibility on to the result, if it has ended with one."""
+    if run.status is Status.INFEASIBLE:
+        run.end(Status.INFEASIBLE, run.reason, stepper.certificate)
 
 
 def seek_proof(run: Run, lower: Vector, upper: Vector) -> None:

@@ -23,7 +23,7 @@ from pyqvi.models._contact.bodies import Bodies
 class ContactMeasure:
     """`rows` is the measure of the linear equations, on which the terms and a runaway show."""
 
-    has_flat_rows = False
+    has_flat_rows = is_far = False
 
     def __init__(self, rows: BoxMeasure, errors: Vector, terms: Vector) -> None:
         self.rows, self.errors, self.error, self.terms = rows, errors, max_norm(errors), terms
@@ -43,7 +43,7 @@ def local_measure(
 ) -> ContactMeasure:
     rows = BoxMeasure(operator, r, u, _bounds(len(r), len(r), dimension), standard, 0)
     terms = rows.terms
-    return ContactMeasure(rows, contacts.relative_errors(r, u, terms), terms[::dimension])
+    return ContactMeasure(rows, contacts.relative_errors(r, u, terms), terms[::dimension].copy())
 
 
 def global_measure(
@@ -56,7 +56,7 @@ def global_measure(
     terms = rows.terms
     terms = terms[:n] + bodies.speeds(terms[n:])
     errors = np.maximum(contacts.relative_errors(r, values[:n], terms), max_norm(rows.errors[n:]))
-    return ContactMeasure(rows, errors, terms[::dimension])
+    return ContactMeasure(rows, errors, terms[::dimension].copy())
 
 
 def _bounds(size: int, n: int, dimension: int) -> Bounds:

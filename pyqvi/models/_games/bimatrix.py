@@ -9,6 +9,7 @@ The matrix of this problem is copositive, and the two equations leave no ray for
 With a lexicographic rule it therefore reaches an equilibrium of every game, degenerate or not.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -34,6 +35,7 @@ _PLAYERS = ("row", "column")
 # These were found by trial.
 _SHORTEST = 50  # pivots that the shortest try has, plus one for each action
 _LEAST_COVER = 0.1  # the entries of a random covering vector lie between this and 1
+_HARDLY_EVER = 1e-7  # the probability below which an action is tried at zero
 _MAX_ENDED_PATHS = 5  # paths that end short of the tolerance, after which only rounding can be at fault
 
 
@@ -84,6 +86,7 @@ class Bimatrix(Problem):
     """
 
     size: int
+    _may_vanish = False
 
     def __init__(self, A: ArrayLike, B: ArrayLike | None = None) -> None:
         if hasattr(A, "axes") and B is not None and hasattr(B, "axes"):
@@ -157,7 +160,14 @@ def mixed_measure(strategies: list[Vector], regrets: list[Vector]) -> Measure:
         np.minimum(shares(own - own.min(), abs(own)), abs(mix)).max()
         for mix, own in zip(strategies, regrets, strict=True)
     ]
-    return PlainMeasure(np.array(gains + [abs(mix.sum() - 1) - mix.min(initial=0) for mix in strategies]))
+    strays = [abs(mix.sum() - 1) - mix.min(initial=0) for mix in strategies]
+    return PlainMeasure(np.array(gains + strays), _purified(strategies))
+
+
+def _purified(strategies: list[Vector]) -> Iterator[Vector]:
+    """Yield the strategies without the actions that are hardly ever played."""
+    kept = [np.where(mix > _HARDLY_EVER, mix, 0) for mix in strategies]
+    yield np.concatenate([mix / mix.sum() for mix in kept])
 
 
 def follow_lemke_paths(run: Run, operator: Operator) -> None:

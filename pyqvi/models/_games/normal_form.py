@@ -75,6 +75,7 @@ class NormalForm(Problem):
     """
 
     size: int
+    _may_vanish = False
 
     def __init__(self, payoffs: Iterable[ArrayLike]) -> None:
         self.payoffs = _checked(payoffs)

@@ -18,6 +18,7 @@ ROUNDING = 1e-12  # the relative error taken to be in costs and constraints
 _SAMPLES = 200
 _STARTS = 4  # each of the cheapest samples, and of arbitrary ones
 _RESTORATIONS = 3
+_STIRRED = 1e-9  # of its size; a variable that the search has moved by less stays where it is
 _LEAST_TOL = 1e-9  # a smaller gain may be rounding that the size of the cost does not show, unless ...
 _SHORTER = 1 - np.arange(4) / 256  # ... these shares of the move gain different amounts, ...
 _ALIKE = 0.1  # ... which agree within this share
@@ -107,7 +108,9 @@ class Deviation:
         if not gain > 2 * explained + ROUNDING * abs(self.level):
             return None
         is_plain = gain > 2 * max(tol, _LEAST_TOL) * (1 + abs(move).sum())
-        return (response, gain) if is_plain or self.is_smooth_gain(response, 0 * multipliers) else None
+        if not (is_plain or self.is_smooth_gain(response, 0 * multipliers)):
+            return None
+        return np.where(abs(move) > _STIRRED * self.sizes, response, self.x[self.own]), gain
 
     def is_smooth_gain(self, choice: Vector, multipliers: Vector) -> bool:
         """Return whether the Lagrangian is lower at a choice in the way of a function, and not of rounding."""

@@ -30,6 +30,8 @@ class Assignment(NamedTuple):
 class LinkFlows(Problem):
     """A point holds the link flows, and then the trips."""
 
+    _may_vanish = False
+
     def __init__(self, traffic: Any) -> None:
         self.traffic, self.size = traffic, traffic.size
         self._best = self._latest = np.zeros(0), Routes(traffic._network), np.zeros(0)

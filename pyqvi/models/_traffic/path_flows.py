@@ -51,6 +51,8 @@ class PathFlows(Problem):
     Only the second part counts. Efficient paths come and go, so `table` is that of the best point.
     """
 
+    _may_vanish = False
+
     def __init__(self, traffic: Any) -> None:
         self.traffic, self.size, fixed = traffic, traffic.size, traffic._fixed_paths
         self.path_cost = traffic.path_cost or attrgetter("cost")
