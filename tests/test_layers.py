@@ -41,7 +41,7 @@ CORE = {
     "interior": {"base", "functions", "sparse", "linalg", "box", "lcp"},
     "mcp": {"base", "functions", "linalg", "box", "lcp"},
     "composed": {"base", "functions", "linalg", "box"},
-    "variational": {"base", "functions", "linalg"},
+    "variational": {"base", "functions", "verdict", "linalg"},
     "minimization": {"base", "functions", "linalg", "box"},
     "contact": {"base", "functions", "sparse", "linalg"},
     "models": {"base", "functions"},

@@ -14,7 +14,7 @@ cdef extern from "base/clock.h" nogil:
 
 cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, each of which takes the GIL
 # These were found by trial.
-cdef double STILL = 1e-7  # relative to x; a shorter move that does not halve the residual may be rounding
+cdef double STILL = 1e-9, LITTLE_GAIN = 0.9  # x stands if it moves by less, and leaves more of the residual
 cdef long long LOOK_SPACING = 8  # looks for that are this many times fewer than the iterations so far
 
 
@@ -117,7 +117,7 @@ cdef class Progress(Clock):
         cdef Py_ssize_t i
         if self.nit < self.next_look or size != self.best_size or self.recorded < 2:
             return False
-        if self.residuals[self.recorded - 1] < self.residuals[self.recorded - 2] / 2:
+        if self.residuals[self.recorded - 1] < LITTLE_GAIN * self.residuals[self.recorded - 2]:
             return False
         self.next_look = self.nit + 1 + self.nit // LOOK_SPACING
         cdef double most = STILL * vectors.max_norm(size, point)

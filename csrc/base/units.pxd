@@ -22,14 +22,15 @@ cdef extern from "base/units.h" nogil:
 
     double room_of(double x, double F, double lower, double upper)
     double row_error(double x, double F, double terms, double size, double lower, double upper)
-    bint is_equation(double x, double F, double terms, double error, double lower, double upper)
+    bint is_equation(double F, double terms, double error, double lower, double upper)
     bint has_anchor(double F, double terms, double constant, double share)
     Summary measure_rows(
-        const Rows* rows, const double* values, const int* indptr, const int* indices, double least,
-        double share)
+        const Rows* rows, const double* values, const int* indptr, const int* indices, double share)
+    Summary measure_dense_lcp(const Rows* rows, const double* M, const double* q, double* F, double share)
 
 
-cdef Summary measure_by(Matrix J, const Rows* rows, double least, double share) noexcept nogil
+cdef Summary measure_by(Matrix J, const Rows* rows, double share) noexcept nogil
+cdef bint all_within(Matrix J, const Rows* rows, double least, double goal) noexcept nogil
 
 
 cdef inline Py_ssize_t column_of(Matrix J, Py_ssize_t first, Py_ssize_t k) noexcept nogil:

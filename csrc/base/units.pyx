@@ -11,7 +11,8 @@ The loops are in `units.h`. The package `verdict` builds on them.
 from libc.math cimport fabs
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.arrays cimport data, new_vector
+from pyqvi._core.base.arrays cimport data
+from pyqvi._core.base.matrix cimport row_start
 
 # All of these were found by trial.
 cdef double ORDINARY_FROM = 1e-4, ORDINARY_TO = 1e7  # the sizes that the methods' own constants suit
@@ -19,25 +20,32 @@ cdef double TINY = 1e-6, NOISE = 1e-14  # shares of the largest unknown, between
 cdef Py_ssize_t MANY = 200  # unknowns, among which a few tiny ones are no sign of other units
 
 
-cdef Summary measure_by(Matrix J, const Rows* rows, double least, double share) noexcept nogil:
+cdef Summary measure_by(Matrix J, const Rows* rows, double share) noexcept nogil:
     """Measure by the entries of a Jacobian. `share` is that of `has_anchor`."""
-    return measure_rows(rows, J.values, NULL if J.storage == DENSE else J.indptr, J.indices, least, share)
+    return measure_rows(rows, J.values, NULL if J.storage == DENSE else J.indptr, J.indices, share)
 
 
-def relative_errors(x, F, terms, sizes, lower, upper):
-    """Return the relative error of each row, which is at most 1 unless F is not finite."""
-    cdef Py_ssize_t i, n = len(x)
-    errors = new_vector(n)
-    cdef double* out = data(errors, n)
-    cdef const double* point = data(x, n)
-    cdef const double* value = data(F, n)
-    cdef const double* term = data(terms, n)
-    cdef const double* size = data(sizes, n)
-    cdef const double* low = data(lower, n)
-    cdef const double* high = data(upper, n)
-    for i in range(n):
-        out[i] = row_error(point[i], value[i], term[i], size[i], low[i], high[i])
-    return errors
+cdef bint all_within(Matrix J, const Rows* rows, double least, double goal) noexcept nogil:
+    """Return whether each row that has unknowns is within `goal`, if they count as at least `least`.
+
+    This serves the steppers, so it sums no more terms than it needs, and stores none.
+    """
+    cdef Py_ssize_t i, k, first, last
+    cdef double terms, needed
+    cdef const double* x = rows.x
+    cdef const double* entries = J.values
+    for i in range(rows.n):
+        if rows.F[i] == 0 or room_of(x[i], rows.F[i], rows.lower[i], rows.upper[i]) <= goal * least:
+            continue
+        first, last, needed = row_start(J, i), row_start(J, i + 1), fabs(rows.F[i]) / goal
+        terms = fabs(entries[first + i] * x[i]) if J.storage == DENSE else 0
+        for k in range(first, last):
+            if terms >= needed:
+                break
+            terms += fabs(entries[k]) * max(fabs(x[column_of(J, first, k)]), least)
+        if not terms >= needed and (terms > 0 or least == 0):
+            return False
+    return True
 
 
 def is_extreme(x, bint is_differenced):

@@ -6,7 +6,7 @@ from libc.string cimport memcmp
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, to_array
 from pyqvi._core.base.matrix cimport MATRIX_FREE
-from pyqvi._core.base.units cimport Rows, measure_by
+from pyqvi._core.base.units cimport Rows, all_within
 
 # Both were found by trial.
 cdef double LEAST_RTOL = 1e-12  # rounding keeps an equation from holding much more closely
@@ -104,4 +104,4 @@ cdef class BoxSystem(Workspace):
             return True
         cdef Rows rows = Rows(self.n, x, F, self.lower, self.upper, NULL, NULL, NULL)
         cdef double least = LEAST_SIZE * vectors.max_norm(self.n, x)
-        return measure_by(self.operator.J, &rows, least, 0).error <= max(tol, LEAST_RTOL)
+        return all_within(self.operator.J, &rows, least, max(tol, LEAST_RTOL))

@@ -26,6 +26,7 @@ cdef class DenseLCP(Workspace):
     cdef Verdict verdict
 
     cdef Outcome solve_from(self, Data problem, double tol, double* x) except RAISED nogil
+    cdef bint solve_small(self, Data problem, double* x) except -1 nogil
     cdef void pose(self, Data problem) noexcept nogil
     cdef Verdict judge(self, Data problem, double* x) except? RUN_OFF nogil
     cdef bint improve(self, Data problem, double* x) except -1 nogil

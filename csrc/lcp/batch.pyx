@@ -5,10 +5,11 @@ from libc.math cimport INFINITY, fabs
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
 from pyqvi._core.base.stepper cimport CONVERGED, INFEASIBLE, STALLED, UNDEFINED, Clock
-from pyqvi._core.base.units cimport power_of_two
+from pyqvi._core.base.units cimport Rows, Summary, power_of_two
 from pyqvi._core.lcp.single_pivoting cimport SINGLE_PIVOTS_UP_TO, solve_small_lcp, tableau_size
 from pyqvi._core.verdict.decision cimport DOUBTFUL, REFUTED, ROUNDED, RUN_OFF, SOLVED, UNSOLVED, limits_of
 from pyqvi._core.verdict.measure cimport is_plainly_solved
+from pyqvi._core.verdict.run_off cimport RunOff
 
 # Both were found by trial.
 cdef int ROUNDS = 4  # of solves in natural units; each gains about ten digits
@@ -38,7 +39,7 @@ cdef class DenseLCP(Workspace):
         self.inner = InnerLCP(self.M, n, clock or Clock())
         self.F, self.measure = self.doubles(n), BoxMeasure.__new__(BoxMeasure)
         self.measure.prepare(self.inner.model, n)
-        self.measure.J = self.M
+        self.measure.J, self.measure.run_off = self.M, RunOff(n)
         if 0 < n <= SINGLE_PIVOTS_UP_TO:
             self.tableau = <double*>self.allocate(tableau_size(n), sizeof(double))
 
@@ -49,16 +50,8 @@ cdef class DenseLCP(Workspace):
         """
         if tol != self.measure.limits.tol or not self.measure.limits.is_strict:
             self.measure.limits = limits_of(tol, 0, True)
-        if self.tableau != NULL:  # most small problems end here, and save the strategy's overhead
-            self.residual = solve_small_lcp(
-                self.n, problem.M, problem.q, problem.lower, problem.upper, x, self.F, self.tableau)
-            if self.residual <= tol:
-                self.M.view(self.n, problem.M)
-                if is_plainly_solved(
-                    self.M, x, self.F, problem.lower, problem.upper, self.residual, &self.measure.limits
-                ):
-                    self.verdict = SOLVED
-                    return CONVERGED
+        if self.tableau != NULL and self.solve_small(problem, x):  # most do, and save the strategy's overhead
+            return CONVERGED
         if not (vectors.all_finite(self.n * self.n, problem.M) and vectors.all_finite(self.n, problem.q)):
             self.residual = INFINITY
             return UNDEFINED
@@ -75,6 +68,25 @@ cdef class DenseLCP(Workspace):
         self.inner.model.evaluate(x, self.F)
         self.residual = vectors.box_residual(self.n, x, self.F, problem.lower, problem.upper)
         return CONVERGED if self.verdict == SOLVED else STALLED
+
+    cdef bint solve_small(self, Data problem, double* x) except -1 nogil:
+        """Return whether single pivots solve the problem. If not, x stays."""
+        cdef Summary summary
+        cdef Py_ssize_t i
+        cdef Rows* rows = &self.measure.rows
+        cdef double* y = self.measure.work
+        rows.x, rows.F, rows.lower, rows.upper = y, self.F, problem.lower, problem.upper
+        self.residual = solve_small_lcp(
+            rows, problem.M, problem.q, x, self.measure.limits.share, &summary, self.tableau)
+        self.M.view(self.n, problem.M)
+        if self.residual == INFINITY or not is_plainly_solved(
+            self.M, rows, summary, self.residual, &self.measure.limits, self.measure.run_off
+        ):
+            return False
+        for i in range(self.n):  # too short for a call of memmove
+            x[i] = y[i]
+        self.verdict = SOLVED
+        return True
 
     cdef void pose(self, Data problem) noexcept nogil:
         self.M.view(self.n, problem.M)

@@ -19,10 +19,11 @@ from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport DENSE, Matrix
 from pyqvi._core.base.stepper cimport Clock
+from pyqvi._core.base.units cimport Rows, Summary, measure_dense_lcp
 from pyqvi._core.base.workspace cimport Workspace
-from pyqvi._core.lcp.small cimport evaluate
 from pyqvi._core.verdict.decision cimport Limits, limits_of
 from pyqvi._core.verdict.measure cimport is_plainly_solved
+from pyqvi._core.verdict.run_off cimport RunOff
 
 
 cdef enum:
@@ -41,6 +42,7 @@ cdef class KeptTableau(Workspace):
     cdef readonly Matrix M
     cdef readonly Py_ssize_t pivots
     cdef Clock clock
+    cdef RunOff run_off
     cdef int n, delayed
     cdef int stride  # between the columns of these three
     cdef double* stored
@@ -63,6 +65,7 @@ cdef class KeptTableau(Workspace):
         self.stored += LINE - <size_t>self.stored // sizeof(double) % LINE
         self.U, self.V = self.stored + self.stride * n, self.stored + self.stride * (n + BLOCK)
         self.value, self.low, self.high = self.doubles(n), self.doubles(n), self.doubles(n)
+        self.run_off = RunOff(n)
         for j in range(n):
             for i in range(n):
                 self.stored[j * self.stride + i] = M.values[i * n + j]
@@ -83,13 +86,14 @@ cdef class KeptTableau(Workspace):
         cdef const double* high = data(upper, n)
         cdef bint is_solved = False
         cdef Limits limits = limits_of(tol, 0, True)
+        cdef Rows rows = Rows(n, x, F, low, high, self.value, self.low, self.high)  # which each round fills anew
+        cdef Summary summary
         vectors.clip(n, data(start, n), low, high, x)
         with nogil:
             while True:
-                evaluate(self.M, offset, x, F)
+                summary = measure_dense_lcp(&rows, self.M.values, offset, F, limits.share)
                 history[rounds] = vectors.box_residual(n, x, F, low, high)
-                is_solved = history[rounds] <= tol and is_plainly_solved(
-                    self.M, x, F, low, high, history[rounds], &limits)
+                is_solved = is_plainly_solved(self.M, &rows, summary, history[rounds], &limits, self.run_off)
                 if is_solved or rounds == ROUNDS or not self.move_to_solution(x, F, low, high):
                     break
                 rounds += 1

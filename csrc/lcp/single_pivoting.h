@@ -6,7 +6,7 @@
 #ifndef PYQVI_SINGLE_PIVOTING_H
 #define PYQVI_SINGLE_PIVOTING_H
 
-#include "base/vectors.h"
+#include "base/units.h"
 
 #define SINGLE_PIVOTS_UP_TO 60 /* a larger tableau leaves the first-level cache */
 #define EXACT 2e-14 /* a residual this far below the first is down to rounding */
@@ -31,11 +31,14 @@ PIECE int pivot_loop(ptrdiff_t n, ptrdiff_t width, const double *M, const double
                         const double *F, double *x, double *T) {
     double value[SINGLE_PIVOTS_UP_TO], low[SINGLE_PIVOTS_UP_TO], high[SINGLE_PIVOTS_UP_TO];
     double row[SINGLE_PIVOTS_UP_TO], column[SINGLE_PIVOTS_UP_TO], negligible = 0;
-    char is_free[SINGLE_PIVOTS_UP_TO];
+    unsigned char is_free[SINGLE_PIVOTS_UP_TO];
     int solved = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
-        for (ptrdiff_t j = width - 4; j < width; j++) T[i * width + j] = 0;
-        memcpy(T + i * width, M + i * n, n * sizeof(double));
+        if (i * n + width <= n * n) { /* the padding is never read, so it may hold what follows the row */
+            memcpy(T + i * width, M + i * n, width * sizeof(double));
+        } else {
+            for (ptrdiff_t j = 0; j < width; j++) T[i * width + j] = M[i * n + (j < n ? j : 0)];
+        }
         value[i] = F[i], is_free[i] = 0;
         low[i] = x[i] == upper[i] ? -INFINITY : 0;
         high[i] = x[i] == lower[i] ? INFINITY : 0;
@@ -73,7 +76,10 @@ PIECE int pivot_loop(ptrdiff_t n, ptrdiff_t width, const double *M, const double
             high[k] = end == lower[k] ? INFINITY : 0;
         }
     }
-    for (ptrdiff_t i = 0; i < n; i++) x[i] = is_free[i] ? clamp(value[i], lower[i], upper[i]) : x[i];
+    for (ptrdiff_t i = 0; i < n; i++) { /* a branch here would be guessed wrong half the time */
+        const double choices[2] = {x[i], clamp(value[i], lower[i], upper[i])};
+        x[i] = choices[is_free[i]];
+    }
     return solved;
 }
 
@@ -90,30 +96,28 @@ KERNEL int solve_by_single_pivots(ptrdiff_t n, const double *M, const double *lo
     return pivot_loop(n, width, M, lower, upper, F, x, T);
 }
 
-/* The whole of a small solve, for a loop in which each call counts. Return the residual, or infinity unless it
- * is down to rounding. x changes only in the first case, and F then holds its value. */
-KERNEL double solve_small_lcp(ptrdiff_t n, const double *M, const double *q, const double *lower,
-                              const double *upper, double *x, double *F, double *work) {
-    double y[SINGLE_PIVOTS_UP_TO], size = 0, before = 0, after = 0, poison = 0;
+PIECE double largest_gap(ptrdiff_t n, const double *x, const double *F, const double *lower, const double *upper) {
+    double gap = 0;
+    for (ptrdiff_t i = 0; i < n; i++) gap = larger(gap, fabs(clamp(F[i], x[i] - upper[i], x[i] - lower[i])));
+    return gap;
+}
+
+/* The whole of a small solve, for a loop in which each call counts. Put the solution into the x of the rows, and
+ * measure it. Return the residual, or infinity unless it is down to rounding. `work` is as above. */
+KERNEL double solve_small_lcp(const Rows *rows, const double *M, const double *q, const double *start,
+                              double share, Summary *summary, double *work) {
+    const ptrdiff_t n = rows->n;
+    const double *lower = rows->lower, *upper = rows->upper;
+    double *x = (double *)rows->x, *F = (double *)rows->F, size = 0;
     if (n < 1) return INFINITY;
-    for (ptrdiff_t i = 0; i < n; i++) y[i] = clamp(x[i], lower[i], upper[i]), size += fabs(y[i]);
-    for (ptrdiff_t i = 0; i < n; i++) {
-        F[i] = size == 0 ? q[i] : q[i] + inner_product(n, M + i * n, y);
-        before = larger(before, fabs(clamp(F[i], y[i] - upper[i], y[i] - lower[i])));
-    }
-    if (!solve_by_single_pivots(n, M, lower, upper, F, y, work)) return INFINITY;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        double value = q[i];
-        if (n < 16)
-            for (ptrdiff_t j = 0; j < n; j++) value += M[i * n + j] * y[j];
-        else
-            value += inner_product(n, M + i * n, y);
-        after = larger(after, fabs(clamp(value, y[i] - upper[i], y[i] - lower[i])));
-        poison += 0 * value, F[i] = value;
-    }
-    if (!(poison == 0 && after <= EXACT * before)) return INFINITY;
-    vector_copy(n, y, x);
-    return after;
+    SIMD(reduction(+ : size))
+    for (ptrdiff_t i = 0; i < n; i++) x[i] = clamp(start[i], lower[i], upper[i]), size += fabs(x[i]);
+    for (ptrdiff_t i = 0; i < n && size != 0; i++) F[i] = q[i] + inner_product(n, M + i * n, x);
+    const double *first = size == 0 ? q : F, before = largest_gap(n, x, first, lower, upper);
+    if (!solve_by_single_pivots(n, M, lower, upper, first, x, work)) return INFINITY;
+    *summary = evaluate_rows(rows, M, q, F, share);
+    const double after = largest_gap(n, x, F, lower, upper);
+    return summary->error < INFINITY && after <= EXACT * before ? after : INFINITY;
 }
 
 #endif

@@ -1,3 +1,6 @@
+from pyqvi._core.base.units cimport Rows, Summary
+
+
 cdef extern from "lcp/single_pivoting.h" nogil:
     enum: SINGLE_PIVOTS_UP_TO
     const double EXACT
@@ -6,5 +9,4 @@ cdef extern from "lcp/single_pivoting.h" nogil:
         Py_ssize_t n, const double* M, const double* lower, const double* upper, const double* F, double* x,
         double* work)
     double solve_small_lcp(
-        Py_ssize_t n, const double* M, const double* q, const double* lower, const double* upper, double* x,
-        double* F, double* work)
+        const Rows* rows, const double* M, const double* q, const double* start, double share, Summary* summary, double* work)

@@ -5,7 +5,8 @@ Building a run, a system and a stepper takes several times as long as these pivo
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector, to_array
-from pyqvi._core.base.matrix cimport DENSE
+from pyqvi._core.base.matrix cimport DENSE, Matrix
+from pyqvi._core.base.units cimport Rows, Summary, measure_dense_lcp
 from pyqvi._core.lcp.single_pivoting cimport EXACT, SINGLE_PIVOTS_UP_TO, solve_by_single_pivots
 from pyqvi._core.verdict.decision cimport Limits, limits_of
 from pyqvi._core.verdict.measure cimport is_plainly_solved
@@ -34,19 +35,15 @@ def solve_small(Matrix M not None, q, lower, upper, double tol):
         x[i], F[i] = vectors.clamp(0, low[i], high[i]), offset[i]
     cdef bint is_shifted = vectors.max_norm(n, x) != 0
     if is_shifted:
-        evaluate(M, offset, x, F)
+        M.multiply(x, F)
+        vectors.axpy(n, 1, offset, F)
     history[0] = vectors.box_residual(n, x, F, low, high)
     if not (history[0] > tol and solve_by_single_pivots(n, M.values, low, high, F, x, tableau)):
         return None
-    evaluate(M, offset, x, F)
-    history[1] = vectors.box_residual(n, x, F, low, high)
     cdef Limits limits = limits_of(tol, 0, True)
-    if not (history[1] <= EXACT * history[0] and is_plainly_solved(M, x, F, low, high, history[1], &limits)):
+    cdef Rows rows = Rows(n, x, F, low, high, &tableau[0], &tableau[n], &tableau[2 * n])
+    cdef Summary summary = measure_dense_lcp(&rows, M.values, offset, F, limits.share)
+    history[1] = vectors.box_residual(n, x, F, low, high)
+    if not (history[1] <= EXACT * history[0] and is_plainly_solved(M, &rows, summary, history[1], &limits, None)):
         return None
     return point, value, history[1], to_array(2, history), 1 + is_shifted
-
-
-cdef int evaluate(Matrix M, const double* q, const double* x, double* F) except -1 nogil:
-    M.multiply(x, F)
-    vectors.axpy(M.rows, 1, q, F)
-    return 0

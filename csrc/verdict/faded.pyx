@@ -10,8 +10,9 @@ unknown do not lend it one.
 
 from libc.math cimport fabs
 
+from pyqvi._core.base cimport vectors
 from pyqvi._core.base.matrix cimport row_start
-from pyqvi._core.base.units cimport FAR, column_of, room_of, row_error
+from pyqvi._core.base.units cimport column_of, room_of, row_error
 from pyqvi._core.verdict.pieces cimport find_pieces
 
 # All of these were found by trial.
@@ -21,25 +22,38 @@ cdef int MANY = 200  # ... in a block of so many
 cdef double GROWTH = 4  # of a least size, in terms, from one unknown of a row to another
 
 
-cdef bint zero_faded(Matrix J, const Rows* rows, double passing, double most, double* x) noexcept nogil:
-    """In each row that fails, put its unknown on the bound, or else all at zero. None moves beyond `most`.
+cdef void limit_moves(Matrix J, double longest, double change, double* most) noexcept nogil:
+    """Find how far each unknown can move, up to `longest`, before some row moves by more than `change`."""
+    cdef Py_ssize_t i, j, k, first
+    vectors.fill(J.rows, 0, most)
+    for i in range(J.rows):
+        first = row_start(J, i)
+        for k in range(first, row_start(J, i + 1)):
+            j = column_of(J, first, k)
+            most[j] = max(most[j], fabs(J.values[k]))
+    for j in range(J.rows):
+        most[j] = min(longest, change / most[j])
+
+
+cdef bint zero_faded(Matrix J, const Rows* rows, double passing, const double* most, double* x) noexcept nogil:
+    """In each row that fails, put its unknown on the bound, or else all at zero. None moves beyond its `most`.
 
     `x` is that of the rows. Return whether it has changed.
     """
     cdef Py_ssize_t i, j, k, first
-    cdef double room
-    cdef bint has_constant, has_changed = False
+    cdef double room, size
+    cdef bint has_changed = False
     for i in range(rows.n):
         if rows.errors[i] <= passing:
             continue
-        room, first = room_of(x[i], rows.F[i], rows.lower[i], rows.upper[i]), row_start(J, i)
-        has_constant = rows.constants[i] > FAR * rows.terms[i]
-        if 0 < room <= most and (room <= fabs(rows.F[i]) or has_constant):
+        room, size = room_of(x[i], rows.F[i], rows.lower[i], rows.upper[i]), fabs(rows.F[i])
+        if 0 < room <= most[i] and (room <= size or 2 * rows.constants[i] > size):
             x[i], has_changed = rows.lower[i] if rows.F[i] > 0 else rows.upper[i], True
-        elif not has_constant:
+        elif 2 * rows.constants[i] <= size:  # so that zeros leave less
+            first = row_start(J, i)
             for k in range(first, row_start(J, i + 1)):
                 j = column_of(J, first, k)
-                if J.values[k] != 0 and 0 < fabs(x[j]) <= most and rows.lower[j] <= 0 <= rows.upper[j]:
+                if J.values[k] != 0 and 0 < fabs(x[j]) <= most[j] and rows.lower[j] <= 0 <= rows.upper[j]:
                     x[j], has_changed = 0, True
     return has_changed
 

@@ -1,5 +1,5 @@
 from pyqvi._core.base.matrix cimport Matrix
-from pyqvi._core.base.units cimport Rows
+from pyqvi._core.base.units cimport Rows, Summary
 from pyqvi._core.base.workspace cimport Workspace
 from pyqvi._core.functions.operator cimport Operator
 from pyqvi._core.verdict.decision cimport RUN_OFF, Limits, Verdict
@@ -33,6 +33,5 @@ cdef class BoxMeasure(Workspace):
 
 
 cdef bint is_plainly_solved(
-    Matrix M, const double* x, const double* F, const double* lower, const double* upper, double residual,
-    const Limits* limits,
+    Matrix M, const Rows* rows, Summary summary, double residual, const Limits* limits, RunOff room
 ) except -1 nogil

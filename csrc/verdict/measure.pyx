@@ -7,19 +7,19 @@ away than a probe goes, or else from probes. What is dearer to find is found onl
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.arrays cimport data, new_vector, to_array
+from pyqvi._core.base.arrays cimport data, to_array
 from pyqvi._core.base.matrix cimport MATRIX_FREE
-from pyqvi._core.base.units cimport Summary, has_anchor, is_equation, measure_by, room_of, row_error
+from pyqvi._core.base.units cimport has_anchor, is_equation, measure_by, room_of, row_error
 from pyqvi._core.verdict.decision cimport RUN_OFF, SOLVED, Evidence, Standard, decide
-from pyqvi._core.verdict.faded cimport lend_terms, zero_faded
-from pyqvi._core.verdict.probes cimport PROBES, probe_constants, probe_terms
+from pyqvi._core.verdict.faded cimport lend_terms, limit_moves, zero_faded
+from pyqvi._core.verdict.probes cimport PROBES, is_enough, probe_constants, probe_terms
 
 # All of these were found by trial.
 cdef double RECENT = 1e-4  # relative; a Jacobian from so near shows the terms
 cdef double RESOLVED = 1e-5  # of its typical size; differences overrate the slopes at a smaller unknown
-cdef double HOPELESS = 1e-2  # after two probes, so large an error is no accident
-cdef Py_ssize_t AFFORDABLE = 100  # unknowns, up to which a verdict may cost an evaluation for each
+cdef Py_ssize_t AFFORDABLE = 60  # unknowns, up to which a verdict may always cost an evaluation for each
 cdef double DUST = 1e-5  # of the largest unknown; no larger one is tried at zero
+cdef double LEEWAY = 100  # times the residual or tol; no such move changes a row by more
 cdef int MOST_ZEROINGS = 30  # each of which may leave the next rows of a chain with no terms
 cdef double[6] FAR_STEPS = [1, -1, 1e8, -1e8, 1e16, -1e16]  # one shows an unknown, whatever its units
 cdef double OWN_ROUNDING = 1e-12  # a smaller relative error is rounding, of terms that probes may underrate
@@ -111,7 +111,7 @@ cdef class BoxMeasure(Workspace):
         return [x] if trial.tidy(data(x, n), data(F, n)) else []
 
     cdef int by_matrix(self) except -1 nogil:
-        cdef Summary summary = measure_by(self.J, &self.rows, 0, self.limits.share)
+        cdef Summary summary = measure_by(self.J, &self.rows, self.limits.share)
         self.error, self.is_anchored = summary.error, summary.is_anchored
         self.has_constants, self.is_lent = True, False
         return self.excuse_constant_rows() if self.operator.affine else 0
@@ -132,7 +132,7 @@ cdef class BoxMeasure(Workspace):
                 rows.errors[i] = row_error(
                     rows.x[i], rows.F[i], rows.terms[i], size, rows.lower[i], rows.upper[i])
                 self.error = max(self.error, rows.errors[i])
-            if self.error <= goal or (number > 0 and self.error > HOPELESS):
+            if is_enough(self.error, goal, number):
                 break
         return self.excuse_constant_rows()
 
@@ -180,7 +180,7 @@ cdef class BoxMeasure(Workspace):
         probe_constants(self.operator, &rows, self.work)
         self.has_constants = self.is_anchored = True
         for i in range(rows.n):
-            if is_equation(rows.x[i], rows.F[i], rows.terms[i], rows.errors[i], rows.lower[i], rows.upper[i]):
+            if is_equation(rows.F[i], rows.terms[i], rows.errors[i], rows.lower[i], rows.upper[i]):
                 self.is_anchored &= has_anchor(rows.F[i], rows.terms[i], rows.constants[i], self.limits.share)
         return 0
 
@@ -190,8 +190,9 @@ cdef class BoxMeasure(Workspace):
             return 0
         with gil:
             operator = self.operator
-            is_dear = operator.jacobian_is_costly and operator.J.rows != self.rows.n
-            if (is_dear and self.rows.n > AFFORDABLE) or operator.J.storage == MATRIX_FREE:
+            is_dear = operator.jacobian_is_costly
+            is_dear &= self.rows.n > max(AFFORDABLE, max(operator.nfev, operator.njev) // 4)
+            if is_dear or operator.J.storage == MATRIX_FREE:
                 return 0
             if operator.linearize(self.rows.x, self.rows.F) and operator.J.storage != MATRIX_FREE:
                 self.J = Matrix()
@@ -234,12 +235,15 @@ cdef class BoxMeasure(Workspace):
 
     cdef bint tidy(self, double* x, double* F) except -1 nogil:
         """Zero the faded rows, in the rows' own x and F. Return whether they have changed, and are defined."""
-        cdef double most = DUST * vectors.max_norm(self.rows.n, x)
+        cdef Rows rows = self.rows
+        cdef double* most = self.work
+        cdef double residual = vectors.box_residual(rows.n, x, F, rows.lower, rows.upper)
         cdef int count = 0
-        while count < MOST_ZEROINGS and zero_faded(self.J, &self.rows, self.limits.goal, most, x):
+        limit_moves(self.J, DUST * vectors.max_norm(rows.n, x), LEEWAY * max(residual, self.limits.tol), most)
+        while count < MOST_ZEROINGS and zero_faded(self.J, &rows, self.limits.goal, most, x):
             if not self.operator.evaluate(x, F):
                 return False
-            self.by_matrix()
+            measure_by(self.J, &rows, self.limits.share)
             count += 1
         return count > 0
 
@@ -247,7 +251,6 @@ cdef class BoxMeasure(Workspace):
         """Return the verdict on a point of a linear problem with the matrix J, which may get exact zeros."""
         cdef Py_ssize_t n = self.rows.n
         self.rows.x, self.rows.F, self.rows.lower, self.rows.upper = x, F, lower, upper
-        self.by_matrix()
         cdef Verdict tidier, verdict = self.weigh()
         if verdict == SOLVED or verdict == RUN_OFF:
             return verdict
@@ -265,6 +268,7 @@ cdef class BoxMeasure(Workspace):
         cdef Rows rows = self.rows
         cdef Py_ssize_t i
         cdef double residual = vectors.box_residual(rows.n, rows.x, rows.F, rows.lower, rows.upper)
+        self.by_matrix()
         cdef Evidence point = Evidence(residual, self.error, self.error, 0, False, False)
         if decide(&point, &self.limits) != SOLVED:
             point.lenient_error = self.lend()
@@ -297,24 +301,18 @@ cdef bint shows_terms(Operator operator, const double* x) except -1:
 
 
 cdef bint is_plainly_solved(
-    Matrix M, const double* x, const double* F, const double* lower, const double* upper, double residual,
-    const Limits* limits,
+    Matrix M, const Rows* rows, Summary summary, double residual, const Limits* limits, RunOff room
 ) except -1 nogil:
-    """Return whether a point of an LCP is solved to rounding, by evidence that takes no workspace."""
-    cdef Rows rows = Rows(M.rows, x, F, lower, upper, NULL, NULL, NULL)
-    cdef Summary summary = measure_by(M, &rows, 0, limits.share)
+    """Return whether a measured point of an LCP is solved to rounding, with no suspicion of a runaway.
+
+    Without `room` for that it makes its own, if it needs any.
+    """
     cdef Evidence point = Evidence(residual, summary.error, summary.error, INFINITY, False, False)
     if summary.error > OWN_ROUNDING:
         return False
-    if not summary.is_anchored:
+    if not summary.is_anchored and room is not None:
+        point.has_run_off = room.find_suspects(M, rows[0], limits.doubt, limits.share)
+    elif not summary.is_anchored:
         with gil:
-            point.has_run_off = is_suspect(M, rows, limits)
+            point.has_run_off = RunOff(rows.n).find_suspects(M, rows[0], limits.doubt, limits.share)
     return decide(&point, limits) == SOLVED
-
-
-cdef bint is_suspect(Matrix M, Rows rows, const Limits* limits) except -1:
-    found = new_vector(3 * rows.n)
-    rows.terms = data(found, 3 * rows.n)
-    rows.constants, rows.errors = rows.terms + rows.n, rows.terms + 2 * rows.n
-    measure_by(M, &rows, 0, limits.share)
-    return RunOff(rows.n).finds(None, M, &rows, limits.doubt, limits.share)

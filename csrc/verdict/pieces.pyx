@@ -2,8 +2,7 @@
 
 from libc.math cimport fabs
 
-from pyqvi._core.base.matrix cimport row_start
-from pyqvi._core.base.units cimport column_of
+from pyqvi._core.base.matrix cimport DENSE, row_start
 
 
 cdef void find_pieces(
@@ -15,23 +14,27 @@ cdef void find_pieces(
     times the weights of their unknowns, exceed the share `least` of the largest.
     """
     cdef Py_ssize_t i, j, k, first, last, n = J.rows
+    cdef const double* values = J.values
+    cdef const int* indices = NULL if J.storage == DENSE else J.indices
     cdef double largest
+    cdef int own
     for j in range(n):
         piece[j] = row_piece[j] = -1
     for i in range(n):
         if is_row != NULL and not is_row[i]:
             continue
-        first, last, largest = row_start(J, i), row_start(J, i + 1), 0
+        first, last, largest, own = row_start(J, i), row_start(J, i + 1), 0, -1
         for k in range(first, last if least > 0 else first):
-            largest = max(largest, fabs(J.values[k] * weights[column_of(J, first, k)]))
+            largest = max(largest, fabs(values[k] * weights[k - first if indices == NULL else indices[k]]))
+        largest *= least
         for k in range(first, last):
-            j = column_of(J, first, k)
-            if fabs(J.values[k] * weights[j]) > least * largest:
-                if piece[j] < 0:
-                    piece[j] = j
-                if row_piece[i] < 0:
-                    row_piece[i] = root_of(piece, j)
-                piece[root_of(piece, j)] = row_piece[i]
+            j = k - first if indices == NULL else indices[k]
+            if not fabs(values[k] * weights[j]) > largest or (own >= 0 and piece[j] == own):
+                continue
+            if own < 0:
+                own = j if piece[j] < 0 else root_of(piece, j)
+            piece[j if piece[j] < 0 else root_of(piece, j)] = own
+        row_piece[i] = own
     for j in range(n):
         if piece[j] >= 0:
             piece[j] = root_of(piece, j)

@@ -11,10 +11,16 @@ from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
 
 # All of these were found by trial.
-cdef double NUDGE = 1e-4  # relative; above the noise of single precision, and short of most curvature
+NUDGE = 1e-4  # relative; above the noise of single precision, and short of most curvature
 cdef double PLAIN = 100  # times the value; so large a change needs no second look
 cdef double LONGER = 32  # the second probe, beside the first
 cdef double GOLDEN = 0.6180339887498949  # its multiples spread evenly, and have no period to resonate with
+cdef double HOPELESS = 1e-2  # after two probes, so large an error is no accident
+
+
+cdef bint is_enough(double error, double goal, int number) noexcept nogil:
+    """Return whether no probe need follow the one of this number."""
+    return error <= goal or (number > 0 and error > HOPELESS)
 
 
 cdef int probe_terms(

@@ -46,14 +46,12 @@ cdef class RunOff(Workspace):
     ) except -1 nogil:
         """Return whether a piece of the rows with errors up to `passing` has run off.
 
-        Without a J they are all one piece. Without an operator a suspicion counts as proof.
+        Without a J they are all one piece.
         """
         cdef Py_ssize_t i
         self.is_far = False
         if not self.find_suspects(J, rows[0], passing, share):
             return False
-        if operator is None:
-            return True
         if not self.pull_back(operator):
             return False
         for i in range(rows.n):
@@ -72,7 +70,7 @@ cdef class RunOff(Workspace):
         self.rows, self.share = rows, share
         for i in range(n):
             self.is_active[i] = rows.errors[i] <= passing and is_equation(
-                rows.x[i], rows.F[i], rows.terms[i], rows.errors[i], rows.lower[i], rows.upper[i])
+                rows.F[i], rows.terms[i], rows.errors[i], rows.lower[i], rows.upper[i])
             free[i] = rows.x[i] if rows.lower[i] != rows.x[i] != rows.upper[i] else 0
             first = i if first < 0 and free[i] != 0 else first
         if J is not None:

@@ -294,7 +294,7 @@ class Run:
         """Return the iterations that are worth spending on a point that is all but solved."""
         nit = self.progress.nit
         if found.verdict == DOUBTFUL:
-            return nit + _FEW
+            return nit // 2 + _FEW
         if found.measure is not None and found.measure.is_far:
             return _SEARCH
         return (nit + _FEW) // 2 if found.seen.residual <= _WITHIN_REACH * self.tol else 0

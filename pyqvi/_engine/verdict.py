@@ -76,9 +76,8 @@ class Judge:
         verdict = standard.decide(seen.residual, measure.error)
         if verdict != SOLVED:
             with np.errstate(all="ignore"):
-                if self._is_near(seen, measure):
-                    seen, measure = self._tidiest(seen, measure)
-                    lenient_error, beyond_rounding = self._allowances(seen, measure)
+                seen, measure = self._tidiest(seen, measure)
+                lenient_error, beyond_rounding = self._allowances(seen, measure)
             verdict = standard.decide(seen.residual, measure.error, lenient_error, beyond_rounding)
         has_run_off, objection = False, None
         if verdict != UNSOLVED:
@@ -101,36 +100,38 @@ class Judge:
         return self.operator.affine or bool((x > GROWN * abs(self.x0)).any()) or max_norm(x) > _HUGE
 
     def _is_near(self, seen: Verified, measure: Measure) -> bool:
-        """Return whether a closer look may find the point to be right."""
-        if seen.residual <= self.standard.tol:
+        """Return whether a closer look, which may cost a Jacobian, may find the point to be right."""
+        if seen.residual <= max(self.standard.tol, ROUNDING * max_norm(measure.terms)):
             return True
-        worst = measure.errors[abs(seen.errors).argmax()]
-        if worst <= max(NOISY, self.standard.rtol):
-            return True
-        return seen.residual <= _NEARLY_DONE * max(max_norm(measure.terms), self._first.residual)
+        return bool(measure.errors[abs(seen.errors).argmax()] <= max(ROUNDING, self.standard.rtol))
 
     def _tidiest(self, seen: Verified, measure: Measure) -> tuple[Verified, Measure]:
         """Return the best of the point and of those that have exact zeros for its small entries.
 
         A row whose terms all vanish at the solution holds relative to them only there.
         """
-        standard, allowed = self.standard, max(self.standard.tol, 2 * seen.residual)
+        standard, tidier = self.standard, None
+        allowed = standard.tol if seen.residual <= standard.tol else 2 * seen.residual
         for point in self._with_zeros(seen, measure):
             other = verify(self.problem, self.operator, point)
-            if other.residual <= (allowed if seen.residual > standard.tol else standard.tol):
+            if other.residual <= allowed:
                 found = self._measure(other)
                 if found.error < measure.error / 2 and found.error <= standard.doubt:
                     seen, measure = other, found
                 if measure.error <= (standard.goal if seen.residual <= standard.tol else ROUNDING):
                     break
-        return seen, measure
+                tidier = tidier or (other, found)
+        if measure.error <= standard.doubt or tidier is None or not self._is_near(seen, measure):
+            return seen, measure
+        return min((seen, measure), tidier, key=lambda pair: max_norm(pair[1].lenient_errors()))
 
     def _with_zeros(self, seen: Verified, measure: Measure) -> Iterator[Vector]:
         """Yield what the measure suggests, and then the point with ever more of its small entries at zero."""
-        if measure.error <= ROUNDING:
+        if measure.error <= NOISY and seen.residual > self.standard.tol:
             return
-        yield from measure.tidied()
-        if not self.problem._may_vanish:
+        is_near = self._is_near(seen, measure)
+        yield from measure.tidied() if is_near else ()
+        if not self.problem._may_vanish or not (is_near or seen.residual <= _NEARLY_DONE * self._first.residual):
             return
         point, n = seen.point, len(self.x0)
         first = np.where(self.x0 != 0, abs(self.x0), max(max_norm(self.x0), max_norm(point[:n])))
@@ -152,10 +153,13 @@ class Judge:
         is_within = seen.residual <= standard.tol
         if measure.error <= (standard.doubt if is_within else ROUNDING):
             return measure.error, 0
-        errors = measure.lenient_errors()
+        errors, is_flat = measure.errors, np.zeros(len(sizes), bool)
         if is_within and self.problem._may_fade:
             first = abs(self._first.errors)
-            errors = np.where(sizes <= _FLAT * np.where(first > 0, first, self._first.residual), 0, errors)
+            is_flat = sizes <= _FLAT * np.where(first > 0, first, self._first.residual)
+        if errors[~is_flat].max(initial=0) > NOISY and self._is_near(seen, measure):
+            errors = measure.lenient_errors()
+        errors = np.where(is_flat, 0, errors)
         is_left = (errors > ROUNDING) & (sizes > standard.tol)
         if is_left.any() and max_norm(errors) <= NOISY:
             is_left &= ~(sizes <= _NOISE_MARGIN * self._noise(seen))

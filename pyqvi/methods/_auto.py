@@ -29,6 +29,8 @@ _MOST_TOL, _LEAST_TOL = 1e-10, 1e-15  # of the restated problem, whose terms are
 _ORDINARY = 1e5  # after a failure, units within this factor of 1 give no reason to hope for more
 _BUDGET = 3000  # iterations of one round, unless it is the first attempt
 _SECOND_CHANCE = 200  # the same after a nonlinear failure; if units were its cause, the first rungs will do
+_EFFORT, _SOME = 1.5, 30  # a doubtful point is worth so many times the iterations so far, and some more
+_MANY, _FADED = 200, 1e-8  # unknowns, and a lenient error, at which it is worth none
 _OPEN = None, Status.STALLED, Status.EVALUATION_ERROR  # ends of the rungs after which other units may help
 _FINAL = SOLVED, ROUNDED, BEATEN  # verdicts that no other units improve
 
@@ -72,7 +74,7 @@ class Auto(Method):
             if run.status not in _OPEN or run.finding() is found:
                 return
             is_first, found = found is None, run.finding()
-            if found.verdict not in _FINAL:
+            if found.verdict not in _FINAL and not _is_good_enough(found):
                 self._go_on(run, found)
             found = run.finding()
             if not (is_first and found.verdict == REFUTED and run.status in _OPEN):
@@ -81,9 +83,11 @@ class Auto(Method):
 
     def _go_on(self, run: Run, found: Finding | None) -> None:
         """Solve in natural units, in rounds: from the start, or from what the rungs have found."""
+        is_first = found is None
         has_failed = found is not None and found.verdict >= UNSOLVED
         is_lost = found is None or (has_failed and (found.verdict > UNSOLVED or found.error > run.standard.doubt))
         point = run.x0 if found is None or is_lost else found.seen.point
+        allowance = int(_EFFORT * run.progress.nit) + _SOME  # of all iterations, once the point is only doubtful
         for number in range(_ROUNDS):
             with np.errstate(all="ignore"):
                 restated = self._restated(run, point)
@@ -95,16 +99,26 @@ class Auto(Method):
                         return
                 is_long_shot = has_failed and number == 0 and not run.operator.affine
                 budget = _SECOND_CHANCE if is_long_shot else _BUDGET + 10 * len(point)
-                inner = _solve(run, restated, found is None, UNLIMITED if found is None else budget)
+                if not is_first and run.finding().verdict == DOUBTFUL:
+                    budget = min(budget, max(allowance - run.progress.nit, 0))
+                inner = _solve(run, restated, is_first, UNLIMITED if is_first else budget)
                 reached = inner.finding()
                 if inner.status is Status.STOPPED or inner.status is Status.TIME_LIMIT:
                     run.end(inner.status)
                 point = reached.seen.point[: len(restated.x_unit)] * restated.x_unit
-                verdict = run.consider(point, inner.method or run.method).verdict
+                before, found = found, run.consider(point, inner.method or run.method)
+            verdict = found.verdict
             if verdict in _FINAL or _ends_with(run, inner, restated) or verdict == RUN_OFF:
                 return
             if reached.verdict not in (SOLVED, DOUBTFUL, REFUTED) or inner.progress.nit == 0:
                 return
+            if before is not None and verdict == DOUBTFUL == before.verdict and found.error > before.error / 2:
+                return
+
+
+def _is_good_enough(found: Finding) -> bool:
+    """Return whether a large problem fails only in rows that have faded to the rounding of their neighbours."""
+    return found.verdict == DOUBTFUL and len(found.seen.point) >= _MANY and found.lenient_error <= _FADED
 
 
 def _ends_with(run: Run, inner: Run, restated: Restatement) -> bool:

@@ -69,9 +69,9 @@ class Set:
         """Return generalised Jacobians of the projection of z onto C(x), by z and by x. None is zero."""
         raise NotImplementedError
 
-    def _factor_starts(self, n: int) -> Indices:
-        """Return where each independent factor of the set begins, and n."""
-        return np.array([0, n])
+    def _factor_starts(self, n: int) -> Indices | None:
+        """Return where each independent factor of a product begins, and n. Any other set has None."""
+        return None
 
     def _blocks(self, n: int) -> list[tuple[int, Block]]:
         """Return the set as factors of a product, each after its dimension."""

@@ -58,7 +58,7 @@ class Translated(MovingSet):
     def _block(self, n: int) -> Block:
         return self.C0._block(n)._replace(movers=((SHIFT, self._shift),))
 
-    def _factor_starts(self, n: int) -> Indices:
+    def _factor_starts(self, n: int) -> Indices | None:
         return self.C0._factor_starts(n)
 
     def _displacement(self, n: int) -> Displacement:

@@ -1,6 +1,3 @@
 from pyqvi._support.aliases import Vector
 
-def relative_errors(
-    x: Vector, F: Vector, terms: Vector, sizes: Vector, lower: Vector, upper: Vector
-) -> Vector: ...
 def is_extreme(x: Vector, is_differenced: bool) -> bool: ...
