@@ -124,6 +124,7 @@ def solve(
         check_number("time_limit", time_limit, 0, inf, "[]")
     if callback is not None:
         check_callable("callback", callback)
+    problem._refresh()
     shape = None
     if problem._unknown_shape is not None or not (
         x0 is None or getattr(x0, "ndim", 2) < 2 or _is_list_of_numbers(x0)

@@ -126,15 +126,17 @@ cdef class Delassus(Workspace):
             vectors.scale(self.m, vectors.norm(self.m, out) / largest, out, out)
         return errors, states
 
-    def relative_errors(self, r, u, terms):
+    def relative_errors(self, r, u, terms, mobilities=None):
         """Return each contact's error beside its own terms, which are those of the velocities.
 
-        The normal part has its own, so that fast sliding hides no penetration.
+        The normal part has its own, so that fast sliding hides no penetration. A reaction counts as the
+        velocity that it causes: by the contact's block of W, or else by its entry of `mobilities`.
         """
         cdef Py_ssize_t i, c, d = self.dimension
         cdef const double* reactions = data(r, d * self.m)
         cdef const double* velocities = data(u, d * self.m)
         cdef const double* sizes = data(terms, d * self.m)
+        cdef const double* given = NULL if mobilities is None else data(mobilities, self.m)
         cdef double[3] s, z, nearest
         cdef double normal, whole, gap
         errors = new_vector(self.m)
@@ -143,7 +145,7 @@ cdef class Delassus(Workspace):
         for i in range(self.m):
             whole = 0
             for c in range(d):
-                s[c] = reactions[d * i + c] / self.scales[3 * i] / self.scales[3 * i]
+                s[c] = reactions[d * i + c] * (1 / self.scales[3 * i] ** 2 if given == NULL else given[i])
                 whole += sizes[d * i + c]
             normal = sizes[d * i] + fabs(s[0])
             z[0] = s[0]

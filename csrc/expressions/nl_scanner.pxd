@@ -16,5 +16,5 @@ cdef class Scanner:
     cdef int index(self, Py_ssize_t limit, str what) except -1
     cdef int count(self) except -1
     cdef double real(self) except? -1
-    cdef int skip_name(self) except -1
+    cdef bytes suffix_name(self)
     cdef int end_line(self) except -1

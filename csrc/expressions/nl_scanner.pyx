@@ -110,10 +110,16 @@ cdef class Scanner:
             raise self.error("a number is NaN")
         return value
 
-    cdef int skip_name(self) except -1:
-        cdef int length = self.count() if self.is_binary else 0
-        self.at += length
-        return 0
+    cdef bytes suffix_name(self):
+        """Read the name that ends a line. In a text file `end_line` passes over it."""
+        cdef const char* found
+        cdef Py_ssize_t length = self.count() if self.is_binary else 0
+        if self.is_binary:
+            self.at += length
+            return (self.at - length)[:length]
+        found = <const char*>memchr(self.at, c"\n", self.end - self.at)
+        words = self.at[:0 if found == NULL else found - self.at].split()
+        return words[0] if words else b""
 
     cdef int end_line(self) except -1:
         """Skip a comment."""

@@ -153,8 +153,8 @@ cdef class Segments:
         cdef Scanner scanner = self.scanner
         cdef bint is_real = letter == c"d" or (letter == c"S" and (scanner.integer() & REAL_SUFFIX) != 0)
         cdef int count = scanner.count()
-        if letter == c"S":
-            scanner.skip_name()
+        if letter == c"S" and scanner.suffix_name() in (b"sos", b"sosno") and count > 0:
+            raise ValueError("the model has a special ordered set, which pyqvi cannot solve")
         scanner.end_line()
         for _ in range(count):
             scanner.integer()

@@ -22,11 +22,13 @@ _MOST_PROGRAMS = 3000  # faces that need a linear program, of a few milliseconds
 _PROVED_EMPTY = 2  # the status of `linprog`
 _BATCH = 2**20  # entries at a time
 # All of these are for the balanced problem, and were found by trial.
-_SINGULAR = 1e11  # an estimate of the condition
+_SINGULAR = 1e11  # an estimate of the condition, from which a face may hold more than one point
+_HOPELESS = 1e14  # and from which the solution of its equations is mere rounding
 _TIGHT = 1e-11  # relative to its terms, an inequality may be violated by so much
 _LEAST_TERMS = 1e-3  # relative to x; a row whose terms vanish still has the rounding of the others
 _CONSISTENT = 1e-9  # the same for singular equations
 _APART = 1e-6  # two answers of the linear programs
+_SAME = 1e-3  # an ordinary solve may end so far from the solution of a face
 _POLISHING_STEPS = 5  # for a candidate that rounding keeps above the tolerance
 
 
@@ -57,8 +59,11 @@ class Faces:
         self.bounds, self.programs = (lower, upper), 0
         self.wide: list[Any] = []  # the faces that hold a continuum
 
-    def enumerate(self, found: Collection) -> str:
-        """Collect the isolated solutions and a point of each continuum, and return what is then known."""
+    def enumerate(self, found: Collection, known: Result) -> str:
+        """Collect the isolated solutions and a point of each continuum, and return what is then known.
+
+        `known` is the result of an ordinary solve, which may show that the faces have lost a solution.
+        """
         results: dict[bytes, Any] = {}
         missed = 0
         for x in self._candidates(found):
@@ -67,13 +72,16 @@ class Faces:
             point = np.select([x <= self.lower, x >= self.upper], self.bounds, x * self.unit)
             if not (result := found.verified(point, "face-enumeration")).success:
                 result = found.solve(point, maxiter=_POLISHING_STEPS)
-            if not result.success or abs(result.x / self.unit - x).max() > _APART * max(abs(x).max(), 1):
+            if not result.success or abs(result.x / self.unit - x).max() > _APART * abs(x).max():
                 missed += 1
-                continue
-            results[key] = fits, result
-            found.add(result)
+            elif (own := self._fits(result.x / self.unit).tobytes()) == key or own not in results:
+                results[key] = fits, result
+                found.add(result)
         if self.wide:
             found.results, found.continuum = self._representatives(list(results.values())), True
+        elif known.success and all(_are_apart(known.x / self.unit, other.x / self.unit) for other in found.results):
+            found.add(known)
+            return "Rounding hides some faces, so there may be more."
         if missed:
             return f"Rounding keeps {missed} more candidates above tol: pass rtol."
         if self.programs > _MOST_PROGRAMS:
@@ -98,10 +106,10 @@ class Faces:
             A, b = self._equations(faces)
             is_regular = np.linalg.slogdet(A)[0] != 0
             answers = np.linalg.solve(A[is_regular], np.stack([b, 0 * b + probe], axis=2)[is_regular])
-            is_sound = abs(answers[:, :, 1]).max(axis=1) < _SINGULAR
-            is_regular[is_regular] = is_sound
-            x = np.where(faces[is_regular] == _ZERO, answers[is_sound, :, 0], b[is_regular])
-            yield from x[self._is_on(faces[is_regular], self._fits(x))]
+            condition = abs(answers[:, :, 1]).max(axis=1)
+            x = np.where(faces[is_regular] == _ZERO, answers[:, :, 0], b[is_regular])
+            yield from x[self._is_on(faces[is_regular], self._fits(x)) & (condition < _HOPELESS)]
+            is_regular[is_regular] = condition < _SINGULAR
             if self.programs <= _MOST_PROGRAMS:
                 yield from self._singular_candidates(found, *(each[~is_regular] for each in (faces, A, b)))
 
@@ -142,7 +150,11 @@ class Faces:
             np.where(face == _UPPER, self.upper, self.lower),
             np.where(face == _LOWER, self.lower, self.upper),
         )
-        rows = signs[:, None] * self.M, -signs * self.q, self.M[is_zero], -self.q[is_zero]
+        # The linear programs have absolute tolerances, so x is measured by the data that move it off zero.
+        pushes = np.concatenate([self.q[is_zero | (signs * self.q > 0)], np.clip(0, low, high)])
+        size = abs(pushes).max() or abs(self.q[self.q != 0]).min(initial=1)
+        q, low, high = (self.q / size).clip(-_HOPELESS, _HOPELESS), low / size, high / size
+        rows = signs[:, None] * self.M, -signs * q, self.M[is_zero], -q[is_zero]
         if (first := linprog(np.zeros(len(face)), *rows, np.c_[low, high])).status != 0:
             if first.status != _PROVED_EMPTY:
                 self.programs = _MOST_PROGRAMS + 1  # so that the list is not called complete
@@ -153,7 +165,7 @@ class Faces:
         ends = [end.x for way in (1, -1) if (end := linprog(way * direction, *rows, near)).status == 0]
         if any(abs(end - x).max() > _APART * reach for end in ends):
             self.wide.append(face)
-        yield x
+        yield x * size
 
     def _representatives(self, solutions: list[tuple[Any, Result]]) -> list[Result]:
         """Return the first of each group of solutions that faces with a continuum join."""
@@ -164,6 +176,10 @@ class Faces:
         on = np.array([self._is_on(np.array(self.wide), fits) for fits, _ in solutions], float)
         firsts = np.unique(connected_components(on @ on.T, directed=False)[1], return_index=True)[1]
         return [solutions[k][1] for k in sorted(firsts)]
+
+
+def _are_apart(x: Vector, y: Vector) -> bool:
+    return bool(abs(x - y).max() > _SAME * max(abs(x).max(), abs(y).max(), 1))
 
 
 def _balancing(M: Vector, q: Vector) -> tuple[Vector, Vector]:

@@ -201,3 +201,9 @@ class Judge:
     @cached_property
     def _first(self) -> Verified:
         return verify(self.problem, self.operator, self.problem._admissible(self.x0))
+
+
+def examined(problem: Problem, x0: Vector, point: Vector, standard: Standard) -> Finding:
+    """Return the verdict on a point that some other route has reached from `x0`."""
+    operator = problem._operator(len(x0))
+    return Judge(problem, operator, x0, standard).examine(verify(problem, operator, point))

@@ -95,23 +95,33 @@ class _Compiled:
 
     def _compile(self, operands: tuple[Any, ...], signature: Any) -> Any:
         try:
-            traced = jax.jit(lambda *operands: self.operation(_as_vector(self.F), *operands)).trace(*operands)
+            traced = jax.jit(lambda *operands: self.operation(_as_vector(self.F), *operands), keep_unused=True).trace(*operands)
             constants = [np.asarray(constant) for constant in traced.jaxpr.consts]
         except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
             raise TypeError(_NOT_TRACEABLE) from error
         if len(traced.jaxpr.in_avals) > len(jax.tree.leaves(operands)):  # a tracer came in by closure
             raise TypeError(_NOT_TRACEABLE)
-        return _compiled(_Program(traced.lower(), constants, signature))
+        lowered = traced.lower()
+        text = lowered.as_text()
+        if not _is_whole(text, len(jax.tree.leaves(operands))):
+            return lowered.compile()
+        return _compiled(_Program(lowered, text, constants, signature))
+
+
+def _is_whole(text: str, operands: int) -> bool:
+    """Return whether a program's text tells all that it does, so that it may stand for another with that text.
+
+    It does not if it calls back into Python, or takes some of its constants as further arguments.
+    """
+    head = next((line for line in text.splitlines() if "@main(" in line), None)
+    return head is not None and head.count("%arg") == operands and "callback" not in text
 
 
 class _Program:
-    """A lowered function, which equals another with the same text, constants and types of arguments.
+    """A lowered function, which equals another with the same text, constants and types of arguments."""
 
-    The text leaves out the arguments that it does not use.
-    """
-
-    def __init__(self, lowered: Any, constants: list[Any], signature: Any) -> None:
-        digest = sha256(lowered.as_text().encode())
+    def __init__(self, lowered: Any, text: str, constants: list[Any], signature: Any) -> None:
+        digest = sha256(text.encode())
         for constant in constants:
             digest.update(constant.tobytes())
         self.lowered, self.key = lowered, (digest.digest(), signature)

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_real, as_vector
 from pyqvi._core.functions.fourth_order import accurate_jacobian
 from pyqvi._core.functions.operator import Operator
@@ -128,6 +129,7 @@ class DynamicOligopoly(QVI):
            [4., 4.]])
     """
 
+    firms, markets, times = Fixed(), Fixed(), Fixed()
     _output: AveragedProduction | None = None
 
     def __init__(

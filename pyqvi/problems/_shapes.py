@@ -42,7 +42,7 @@ def flattened(problem: Problem, x0: Any) -> tuple[Problem, Any, Shape | None]:
     if isinstance(flat, VerticalNCP):
         flat._functions = [_flat(function, shape, False) for function in flat._functions]
     if isinstance(flat, Minimization):
-        flat.f = flat._value.F
+        vars(flat)["f"] = flat._value.F
     return flat, x0, shape
 
 

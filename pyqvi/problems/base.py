@@ -19,7 +19,9 @@ Assessment: TypeAlias = tuple[Any, Vector, Vector | None]
 
 
 class Problem:
-    """The base of all problems. A problem checks its input, defines the residual, and never changes.
+    """The base of all problems. A problem checks its input and defines the residual.
+
+    A write to a public attribute counts from the next solve on, or else it is refused.
 
     Attributes
     ----------
@@ -35,6 +37,9 @@ class Problem:
     _unknown_shape: tuple[int, ...] | None = None  # where the bounds tell that x is no vector
     _may_fade = False  # whether a residual that fades out as x grows counts as solved
     _may_vanish = True  # whether any small entries of a point may be tried at zero
+
+    def _refresh(self) -> None:
+        """Take in what the user has written to public attributes. Each solve begins with this."""
 
     def _point(self, x: ArrayLike, name: str) -> Vector:
         """Return a checked copy of an argument that holds a value for each unknown."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bound, as_bounds, as_vector, box_errors, clipped
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.folding import FoldedOperator, folded
@@ -41,6 +42,15 @@ class BoxProblem(Problem):
             lower, upper = self._flat_bound("lower", lower, -inf), self._flat_bound("upper", upper, inf)
         self.lower, self.upper = as_bounds(lower, upper, 1 if self.size is None else self.size)
         self._spread = None
+
+    def _refresh(self) -> None:
+        lower, upper = self.lower, self.upper
+        if type(lower) is not np.ndarray or type(upper) is not np.ndarray:
+            is_single = self.size is None
+            self._take_bounds(*(b.item() if is_single and np.shape(b) == (1,) else b for b in map(np.asarray, (lower, upper))))
+        elif self.size is None and (spread := self._spread) is not None and len(spread[0]):
+            if spread[0].item(0) != lower.item() or spread[1].item(0) != upper.item():
+                self._spread = None
 
     def _flat_bound(self, name: str, bound: Any, absent: float) -> Any:
         """Return a bound as a number or a vector, and note the size and the shape that it tells."""
@@ -147,6 +157,11 @@ class LCP(BoxProblem):
         if M is not None:
             self._matrix = Matrix(M, "M", self.size, self.size)
 
+    def _refresh(self) -> None:
+        BoxProblem._refresh(self)
+        if type(self.q) is not np.ndarray:
+            self._changed(self.q, None)
+
     @property
     def M(self) -> MatrixLike:
         """The matrix, as an array, a CSR array or a LinearOperator."""
@@ -191,6 +206,8 @@ class MCP(BoxProblem):
     array([1., 2.])
     """
 
+    F, jac = Fixed(), Fixed()
+
     def __init__(
         self,
         F: Callable[..., Any],
@@ -202,7 +219,7 @@ class MCP(BoxProblem):
         args: Any = (),
         names: Iterable[object] | None = None,
     ) -> None:
-        self.F, self.jac = F, jac
+        vars(self).update(F=F, jac=jac)  # quicker than one by one
         self._function = Function(F, jac, jac_sparsity, args)
         if self._function.shape is not None:
             source = "the Jacobian" if jac_sparsity is None else "jac_sparsity"
@@ -299,8 +316,17 @@ class Equations(FoldedMCP):
 
     def _take_bounds(self, lower: Any, upper: Any) -> None:
         super()._take_bounds(lower, upper)
-        is_free = type(lower) is type(upper) is float and upper == inf == -lower
-        self._is_bounded = not is_free and bool(np.isfinite([self.lower, self.upper]).any())
+        self._refresh()
+
+    def _refresh(self) -> None:
+        super()._refresh()
+        self._is_bounded = _has_sides(self.lower, self.upper)
 
     def _bounds(self, n: int) -> tuple[Vector, Vector]:
         return unbounded(n) if self._is_bounded else BoxProblem._bounds(self, n)
+
+
+def _has_sides(lower: Vector, upper: Vector) -> bool:
+    if lower.size == 1:  # ten times as fast
+        return bool(lower.item() > -inf or upper.item() < inf)
+    return bool(np.isfinite([lower, upper]).any())

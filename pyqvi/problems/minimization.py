@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.minimization.objective import DifferencedObjective, Objective, PairedObjective
@@ -74,6 +75,7 @@ class Minimization(Problem):
     (array([1., 2.]), 3.0)
     """
 
+    f, grad, hess = Fixed(), Fixed(), Fixed()
     _may_fade = True  # f is then as near to its infimum as the gradient can tell
 
     def __init__(

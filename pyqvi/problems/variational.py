@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import clipped, max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import Standard
@@ -50,6 +51,8 @@ class QVI(Problem):
     array([1.2, 1.6])
     """
 
+    F, jac = Fixed(), Fixed()
+
     def __init__(
         self,
         F: Callable[..., Any],
@@ -76,6 +79,9 @@ class QVI(Problem):
     def _start(self, x0: ArrayLike | None) -> Vector:
         start = Problem._start(self, x0)
         return self._admissible(start) if x0 is None else start
+
+    def _refresh(self) -> None:
+        self.C._refresh()
 
     def _operator(self, n: int) -> Operator:
         return self._function.operator(n, n, self.C._bounds(n))

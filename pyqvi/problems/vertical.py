@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._core.verdict.decision import Standard
@@ -42,6 +43,8 @@ class VerticalNCP(Problem):
     >>> pyqvi.solve(problem, [3, 3]).x.round(6)
     array([1., 2.])
     """
+
+    functions, jacs = Fixed(), Fixed()
 
     def __init__(
         self,

@@ -44,6 +44,9 @@ class Set:
         """Return a new projector, for one solve."""
         raise TypeError(f"this {type(self).__name__} is given by constraints, and has no direct projection")
 
+    def _refresh(self) -> None:
+        """Take in what the user has written to public attributes, of this set and of those that it holds."""
+
     def _bounds(self, n: int) -> Bounds:
         """Return a box that holds the set, wherever it moves."""
         return as_bounds(None, None, n)

@@ -198,6 +198,10 @@ class Intersection(Set):
         if self.size is not None:
             self._bounds(self.size)
 
+    def _refresh(self) -> None:
+        for member in self.members:
+            member._refresh()
+
     def _bounds(self, n: int) -> Bounds:
         return _common([member._bounds(n) for member in self.members], n)
 

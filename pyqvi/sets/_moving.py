@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bounds
 from pyqvi._core.variational.blocks import Kind
 from pyqvi._core.variational.projectors import BoxProjector, Projector, TranslatedProjector
@@ -44,6 +45,8 @@ class Translated(MovingSet):
     array([3., 0.])
     """
 
+    c = Fixed()
+
     def __init__(
         self, c: Callable[[Vector], ArrayLike], C0: Any, *, jac: Any = None, jac_sparsity: MatrixLike = None
     ) -> None:
@@ -51,6 +54,9 @@ class Translated(MovingSet):
         self.size, self._projects, self._smooth = self.C0.size, self.C0._projects, self.C0._smooth
         self._is_box, self._labels = self.C0._is_box, self.C0._labels
         self._shift = mover(self, c, jac, jac_sparsity, "c", "jac")
+
+    def _refresh(self) -> None:
+        self.C0._refresh()
 
     def _projector(self, n: int) -> Projector:
         return TranslatedProjector(self._shift.operator(n), self.C0._projector(n))
@@ -105,6 +111,7 @@ class MovingBox(MovingSet):
     array([2., 1.])
     """
 
+    lower, upper = Fixed(), Fixed()
     _is_box = True
 
     def __init__(
@@ -195,6 +202,8 @@ class MovingBall(Tabled, MovingSet):
     >>> sets.MovingBall(0, lambda x: x[0] / 2).project([3, 4], [2, 0])
     array([0.6, 0.8])
     """
+
+    center, radius = Fixed(), Fixed()
 
     def __init__(
         self,

@@ -79,6 +79,13 @@ class Polyhedron(FixedSet):
         self.size = n = self._groups[0].A.shape[1]
         if self._groups[-1].A.shape[1] != n:
             raise ValueError(f"A has {self._groups[-1].A.shape[1]} columns, but A_eq has {n}")
+        self._take_bounds(lower, upper, n)
+
+    def _refresh(self) -> None:
+        if not np.array_equal(self._built_with, np.broadcast_arrays(self.lower, self.upper)):
+            self._take_bounds(self.lower, self.upper, self._groups[0].A.shape[1])
+
+    def _take_bounds(self, lower: ArrayLike, upper: ArrayLike, n: int) -> None:
         self.lower, self.upper = as_bounds(lower, upper, n)
         floors, ceilings = np.flatnonzero(self.lower > -inf), np.flatnonzero(self.upper < inf)
         blocks = [rows.A for rows in self._groups]
@@ -93,6 +100,7 @@ class Polyhedron(FixedSet):
             self._project(np.clip(0.0, self.lower, self.upper))
         elif self._is_empty():
             raise ValueError("the set is empty: its constraints contradict each other")
+        self._built_with = np.array([self.lower, self.upper])
 
     def _is_empty(self) -> bool:
         """Return whether the constraints are proved to contradict each other."""
@@ -152,6 +160,8 @@ class Affine(Polyhedron):
     >>> sets.Affine([[1, 1]], [2]).project([0, 0])
     array([1., 1.])
     """
+
+    _built_with: ArrayLike = ()  # the bounds that `_normals` and `_limits` hold
 
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
         if A is None:

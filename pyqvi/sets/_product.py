@@ -39,6 +39,11 @@ class _Factors(Tabled):
         if not (self._projects or self._smooth):
             raise TypeError("a Product cannot mix a set given by constraints with a cone or a Projection")
 
+    def _refresh(self) -> None:
+        for factor in self.factors:
+            factor._refresh()
+        self._last = None
+
     def _take_sizes(self, sizes: Any) -> None:
         sizes = list(sizes) if np.ndim(sizes) else [sizes] * len(self.factors)
         if len(sizes) != len(self.factors):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.expressions.tape import Tape, compile_rows
 from pyqvi._support.aliases import Vector
 from pyqvi.interop._algebraic.model import Condition, Model, Variable
@@ -54,7 +55,11 @@ class Presolved:
                     "not optimisation problems: deactivate it, or state its optimality conditions"
                 )
         is_equation = np.array([c.equation is not None for c in model.conditions], bool)
-        is_true = is_equation & (is_constant & (abs(tape(starts(free))) <= tol))[:count]
+        # The verdict's rule for a row with no unknowns. Fixed variables count among the other constants.
+        sizes = abs(tape(starts(free))[:count])
+        constants = np.concatenate([sizes, tape(np.zeros(len(free)))[:count], list(self.values.values())])
+        negligible = Standard(tol).goal * abs(constants[np.isfinite(constants)]).max(initial=0)
+        is_true = is_equation & is_constant[:count] & (sizes <= min(tol, negligible))
         pattern = pattern[:count]
         rows, columns = self._balance(pattern, is_true)
         self.conditions = [model.conditions[i] for i in np.flatnonzero(rows)]

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from pyqvi._core.base.arrays import box_errors, max_norm
+from pyqvi._core.verdict.decision import Standard
+from pyqvi._engine.verdict import DOUBTFUL, ROUNDED, examined
 from pyqvi._support.aliases import Vector
 from pyqvi._support.labels import listed
 from pyqvi.driver import DEFAULT_TOL, solve
@@ -14,6 +16,7 @@ from pyqvi.interop._algebraic.model import Model
 from pyqvi.interop._algebraic.numeraire import missing_numeraire
 from pyqvi.interop._algebraic.presolve import Presolved
 from pyqvi.interop._algebraic.system import System
+from pyqvi.methods._lookup import resolve
 from pyqvi.result import Result, Status
 
 # All of these were found by trial.
@@ -41,7 +44,7 @@ def solve_model(model: Model, options: dict[str, Any], verbose: bool) -> Answer:
     with np.errstate(all="ignore"):
         square = Presolved(model, tol)
         system = System(square)
-        result = _attempts(system, options | {"verbose": verbose}, tol, began)
+        result = _attempts(system, options | {"verbose": verbose, "tol": tol}, began)
         x = result.x.clip(*system.allowed)
         values = square.values | dict(zip([v.node for v in system.unknowns], x.tolist(), strict=True))
         if model.definitions:
@@ -55,7 +58,7 @@ def solve_model(model: Model, options: dict[str, Any], verbose: bool) -> Answer:
     return Answer(result, [values[variable.node] for variable in model.variables], warnings)
 
 
-def _attempts(system: System, options: dict[str, Any], tol: float, began: float) -> Result:
+def _attempts(system: System, options: dict[str, Any], began: float) -> Result:
     """Solve in each statement in turn, until an answer meets the stated conditions within the allowed bounds.
 
     As bounds of an MCP, the variables' own may hold an answer back; without them it may lie outside.
@@ -66,7 +69,7 @@ def _attempts(system: System, options: dict[str, Any], tol: float, began: float)
         if limit is not None:
             options["time_limit"] = max(limit - (perf_counter() - began), 0)
         result = solve(system.problem(box, is_folded), system.start, **options)
-        if result.status in _CONVERGED and _stated_residual(system, result) <= max(tol, result.residual):
+        if result.status in _CONVERGED and _holds_as_stated(system, result, box, options):
             return result
         if first is None and result.status in _FINAL:
             return result
@@ -78,6 +81,24 @@ def _attempts(system: System, options: dict[str, Any], tol: float, began: float)
             break
     assert first is not None
     return _held_back(system, first)
+
+
+def _holds_as_stated(system: System, result: Result, box: Vector, options: dict[str, Any]) -> bool:
+    """Return whether the stated conditions deserve the verdict of a solve on `box`, within the allowed bounds."""
+    x = result.x.clip(*system.allowed)
+    if (x == result.x).all() and not _rests(system, x).any():
+        if (box_errors(x, result.fun, *box) == box_errors(x, result.fun, *system.stated)).all():
+            return True  # no bound has had a part in that verdict
+    problem = system.problem(system.stated)
+    is_strict = resolve(options.get("method", "auto"), problem)._is_strict()
+    found = examined(problem, system.start, x, Standard(options["tol"], options.get("rtol") or 0, is_strict))
+    return found.verdict <= (DOUBTFUL if result.success else ROUNDED)
+
+
+def _rests(system: System, x: Vector) -> Any:
+    """Return for each side of each unknown whether it rests on a bound that is the variable's own."""
+    is_own = (system.allowed != system.stated) & np.isfinite(system.allowed)
+    return is_own & (abs(x - system.allowed) <= _NEAR * abs(system.allowed))
 
 
 def _stated_residual(system: System, result: Result) -> float:
@@ -97,8 +118,7 @@ def _held_back(system: System, result: Result) -> Result:
     """Fail a result that meets the conditions only by the variables' own bounds, and name one."""
     errors = abs(box_errors(result.x, result.fun, *system.stated))
     has_converged = result.success or result.status is Status.ALMOST_SOLVED
-    is_own = (system.allowed != system.stated) & np.isfinite(system.allowed)
-    rests = is_own & (abs(result.x - system.allowed) <= _NEAR * abs(system.allowed))
+    rests = _rests(system, result.x)
     if rests.any() and np.isfinite(errors).all():
         j = int(np.where(rests.any(axis=0), errors, -1).argmax())
         i = j if has_converged else int(errors.argmax())

@@ -39,6 +39,8 @@ def is_kernel(source: Any) -> bool:
 
 
 def _components(source: Any) -> list[Iterator[Any]]:
+    if not getattr(source, "active", True):
+        raise ValueError(f"{source.name!r} is deactivated, so it has no conditions to solve: activate it")
     if is_kernel(source):
         for component in source.components(ctype=ISOS, active=True):
             raise ValueError(f"{component.name!r} is a special ordered set, which pyqvi cannot solve")

@@ -47,6 +47,12 @@ class Bodies:
         terms = abs(H.data) * (forces / self.M.diagonal()).repeat(np.diff(H.indptr))
         return np.bincount(H.indices, terms, H.shape[1]).astype(float, copy=False)
 
+    def mobilities(self, dimension: int) -> Vector:
+        """Return the velocity that a unit reaction causes at each contact, by the diagonal of M."""
+        H = self.H
+        terms = H.data**2 / self.M.diagonal().repeat(np.diff(H.indptr))
+        return np.bincount(H.indices // dimension, terms, H.shape[1] // dimension) / dimension
+
     def own_blocks(self, H: MatrixLike, solve: Callable[[Any], Any]) -> Vector:
         """Return the diagonal blocks of H' inv(M) H, for an H with three columns a contact."""
         H, blocks = H.tocsc(), np.empty((H.shape[1] // 3, 3, 3))

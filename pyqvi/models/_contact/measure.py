@@ -55,7 +55,8 @@ def global_measure(
     rows = BoxMeasure(whole, z, values, _bounds(len(z), n, dimension), standard, 0)
     terms = rows.terms
     terms = terms[:n] + bodies.speeds(terms[n:])
-    errors = np.maximum(contacts.relative_errors(r, values[:n], terms), max_norm(rows.errors[n:]))
+    errors = contacts.relative_errors(r, values[:n], terms, bodies.mobilities(dimension))
+    errors = np.maximum(errors, max_norm(rows.errors[n:]))
     return ContactMeasure(rows, errors, terms[::dimension].copy())
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_real, as_vector
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.contact.delassus import Delassus
@@ -76,6 +77,7 @@ class FrictionalContact(Problem):
     (array([ 1. , -0.5,  0. ]), array([[0. , 1.5, 0. ]]), ['slide'])
     """
 
+    q, mu, dimension = Fixed(), Fixed(), Fixed()
     size: int
     _bodies: Bodies | None = None
     _w: Vector  # of the global form
@@ -195,7 +197,7 @@ class FrictionalContact(Problem):
         if self._bodies is not None:
             raise TypeError("a FrictionalContact in global form has no W and q to change: pass a new problem")
         W, q = self._matrix.export() if M is None else M, self.q if q is None else q
-        FrictionalContact.__init__(self, W, q, self.mu, dimension=self.dimension, contacts=self.contacts)
+        vars(self).update(vars(FrictionalContact(W, q, self.mu, dimension=self.dimension, contacts=self.contacts)))
 
     def _carried(self, before: Problem, x: Vector) -> Vector | None:
         """Give each contact its last reaction: by its key, or else by its place. A new one starts open."""

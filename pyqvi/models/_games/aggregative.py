@@ -13,6 +13,7 @@ from weakref import proxy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bounds, as_real, clipped
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import Standard
@@ -93,6 +94,7 @@ class AggregativeGame(Problem):
     array([1., 1., 1.])
     """
 
+    shape = Fixed()
     size: int
 
     def __init__(

@@ -13,6 +13,7 @@ from weakref import proxy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_vector, clipped
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.game_gradients import PseudoGradient
@@ -131,6 +132,7 @@ class Game(Problem):
     (array([3., 3.]), [[3.0], [3.0]])
     """
 
+    players = Fixed()
     size: int
 
     def __init__(
@@ -190,6 +192,7 @@ class Game(Problem):
         BestResponses(is_equilibrium=False, gains=array([4.]), responses=(array([2.]),), violation=0.0)
         """
         check_number("tol", tol, 0, inf, "[)")
+        self._refresh()
         given = as_vector(x, "x", self.size)
         point = self._admissible(given)
         with np.errstate(all="ignore"):
@@ -224,10 +227,16 @@ class Game(Problem):
         check_positive("weights", checked)
         return checked
 
+    def _refresh(self) -> None:
+        for C in self.shared, *(C for player in self.players for C in (player.within, player.constraints)):
+            if C is not None:
+                C._refresh()
+        self._bounds = self._common_bounds()
+
     def _common_bounds(self) -> tuple[Vector, Vector]:
         """Return the players' bounds, tightened by those that their sets and the shared one imply."""
-        lower = np.concatenate([player.lower for player in self.players])
-        upper = np.concatenate([player.upper for player in self.players])
+        lower = np.concatenate([np.full(player.size, player.lower, float) for player in self.players])
+        upper = np.concatenate([np.full(player.size, player.upper, float) for player in self.players])
         joint = [("shared", self.shared, slice(None))]
         for k, (player, own) in enumerate(zip(self.players, self._parts, strict=True)):
             joint.append((f"constraints of {self._title(k)}", player.constraints, own))

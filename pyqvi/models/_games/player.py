@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bounds, as_real
 from pyqvi._core.functions.operator import Operator
 from pyqvi._function import Function
@@ -48,6 +49,8 @@ class Player:
     >>> Player(lambda x: x[0] * (x[0] + x[1] - 16), lower=0, name="first firm")
     <Player 'first firm' with 1 variable>
     """
+
+    size = Fixed()
 
     def __init__(
         self,

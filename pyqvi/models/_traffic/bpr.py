@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._support.aliases import Vector
 
@@ -30,6 +31,8 @@ class BPR:
     >>> BPR([10, 20], capacity=100)([100, 0])
     array([11.5, 20. ])
     """
+
+    free_flow_time, capacity, b, power, surcharge = Fixed(), Fixed(), Fixed(), Fixed(), Fixed()
 
     def __init__(
         self,

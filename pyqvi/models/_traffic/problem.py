@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.operator import Operator
@@ -95,9 +96,10 @@ class Traffic(Problem):
     array([20., 10.])
     """
 
+    links, pairs, cost, terminals = Fixed(), Fixed(), Fixed(), Fixed()
     size: int
     path_cost: Callable[[Paths], ArrayLike] | None = None
-    paths: Any = "all"
+    paths = Fixed("all")
     lengths: Vector | None = None
     _fixed_paths: FixedPaths | None = None
 
@@ -156,6 +158,12 @@ class Traffic(Problem):
         if "pairs" not in changes and not _names_its_pairs(demand):
             kept.update(zones=self.zones, pairs=None if np.ndim(demand) == 2 else self.pairs)
         return Traffic(**(kept | changes))
+
+    def _refresh(self) -> None:
+        is_demand_as_built = self.demand is self._demand.F if self._demand else type(self.demand) is np.ndarray
+        has_listed_paths = not isinstance(self.paths, str) or (self.paths == "all" and self.path_cost is not None)
+        if not is_demand_as_built or has_listed_paths != (self._fixed_paths is not None):
+            vars(self).update({"_fixed_paths": None} | vars(self.replace()))
 
     def _survey(self) -> Atlas:
         """Number the nodes and build the compiled network."""
