@@ -17,7 +17,7 @@ _FALL = 0.1  # a row that keeps more of its value on that walk does not die away
 _INWARD = 2.0**-10  # of x, where a row that has rounded to zero is alive
 _HALVINGS = 40  # of the search for the point where it becomes zero
 _STRETCH = 1e-4  # relative; the last step of floating point holds for longer
-_LAST_STEP = 1e-9  # of the value further in; a larger one is a jump of the function itself
+_LAST_STEP = 0.1  # of the value further in; a larger one is a jump of the function itself
 
 Errors = Callable[[Vector], Vector]
 

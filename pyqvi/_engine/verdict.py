@@ -29,6 +29,7 @@ _VANISHING = 1e-9, 1e-5, 1e-2  # shares of its first size, below which an unknow
 _NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a smaller one
 _FLAT = 1e-7  # of its first size; a slope that has fallen to this has all but reached its level
 _HUGE = 1e7  # from here the rounding of x itself is near the default tolerance
+_FAR, _SOONEST = 1e4, 12  # times its start, and the evaluations that doubling takes to get there
 _NOISE_MARGIN = 30  # an error within this factor of what one rounding of x does to it cannot be told from noise
 _ROUNDINGS = 3  # that are tried, since one may leave a row as it is
 
@@ -180,11 +181,12 @@ class Judge:
 
     def _fades(self, seen: Verified, measure: Measure) -> bool:
         """Return whether some row passes only because it dies away as x grows."""
-        if not (measure.error > self.standard.doubt or measure.has_flat_rows):
-            return False
         if self.problem._may_fade or self.operator.affine:
             return False
         n = len(self.x0)
+        is_far = self.operator.nfev > _SOONEST and self._has_grown_far(seen.point[:n])
+        if not (is_far or measure.error > self.standard.doubt or measure.has_flat_rows):
+            return False
 
         def errors_at(x: Vector) -> Vector:
             point = np.append(self.problem._admissible(x), seen.point[n:])
@@ -193,10 +195,16 @@ class Judge:
 
         x = seen.point[:n]
         with np.errstate(all="ignore"):
-            if measure.has_flat_rows and is_rounded_to_zero(errors_at, x, measure.terms == 0):
+            is_flat = measure.terms == 0
+            if is_far and not seen.errors.all():  # a slope that is itself mere rounding gives a row terms
+                is_flat |= (seen.errors == 0) & (errors_at(4 * x) == 0)
+            if is_flat.any() and is_rounded_to_zero(errors_at, x, is_flat):
                 return True
             row = int(measure.errors.argmax())
             return measure.error > self.standard.doubt and is_fading(errors_at, x, self.x0, row, seen.errors)
+
+    def _has_grown_far(self, x: Vector) -> bool:
+        return bool((abs(x) > np.where(self.x0 != 0, _FAR * abs(self.x0), _HUGE)).any())
 
     @cached_property
     def _first(self) -> Verified:

@@ -41,7 +41,7 @@ class ContactMeasure:
 def local_measure(
     contacts: Delassus, dimension: int, operator: Operator, r: Vector, u: Vector, standard: Standard
 ) -> ContactMeasure:
-    rows = BoxMeasure(operator, r, u, _bounds(len(r), len(r), dimension), standard, 0)
+    rows = BoxMeasure(operator, r, u, _bounds(len(r), len(r), dimension), _for_rows(standard), 0)
     terms = rows.terms
     return ContactMeasure(rows, contacts.relative_errors(r, u, terms), terms[::dimension].copy())
 
@@ -52,12 +52,17 @@ def global_measure(
     """`whole` takes r and v to the gaps and the forces that are out of balance."""
     n, z = len(r), np.concatenate([r, v])
     values = whole(z)
-    rows = BoxMeasure(whole, z, values, _bounds(len(z), n, dimension), standard, 0)
+    rows = BoxMeasure(whole, z, values, _bounds(len(z), n, dimension), _for_rows(standard), 0)
     terms = rows.terms
     terms = terms[:n] + bodies.speeds(terms[n:])
     errors = contacts.relative_errors(r, values[:n], terms, bodies.mobilities(dimension))
     errors = np.maximum(errors, max_norm(rows.errors[n:]))
     return ContactMeasure(rows, errors, terms[::dimension].copy())
+
+
+def _for_rows(standard: Standard) -> Standard:
+    """A slow slip looks like an error of its row, and is none. Only `rtol` lets a true one beside q pass."""
+    return Standard(standard.tol, standard.rtol, False)
 
 
 def _bounds(size: int, n: int, dimension: int) -> Bounds:
