@@ -7,7 +7,7 @@ away than a probe goes, or else from probes. What is dearer to find is found onl
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
-from pyqvi._core.base.arrays cimport data, to_array
+from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport MATRIX_FREE
 from pyqvi._core.base.units cimport has_anchor, is_equation, measure_by, room_of, row_error
 from pyqvi._core.verdict.decision cimport RUN_OFF, SOLVED, Evidence, Standard, decide
@@ -18,6 +18,7 @@ from pyqvi._core.verdict.probes cimport PROBES, is_enough, probe_constants, prob
 cdef double RECENT = 1e-4  # relative; a Jacobian from so near shows the terms
 cdef double RESOLVED = 1e-5  # of its typical size; differences overrate the slopes at a smaller unknown
 cdef Py_ssize_t AFFORDABLE = 60  # unknowns, up to which a verdict may always cost an evaluation for each
+cdef Py_ssize_t MOST_PRODUCTS = 300  # and up to which it may cost a product with a matrix for each
 cdef double DUST = 1e-5  # of the largest unknown; no larger one is tried at zero
 cdef double LEEWAY = 100  # times the residual or tol; no such move changes a row by more
 cdef int MOST_ZEROINGS = 30  # each of which may leave the next rows of a chain with no terms
@@ -185,18 +186,24 @@ cdef class BoxMeasure(Workspace):
         return 0
 
     cdef int find_matrix(self) except -1 nogil:
-        """Take the Jacobian at x, unless it is undefined, has no entries, or would cost too much."""
+        """Take the Jacobian at x, unless it is undefined or would cost too much."""
         if self.J is not None:
             return 0
         with gil:
             operator = self.operator
             is_dear = operator.jacobian_is_costly
             is_dear &= self.rows.n > max(AFFORDABLE, max(operator.nfev, operator.njev) // 4)
-            if is_dear or operator.J.storage == MATRIX_FREE:
+            is_dear |= operator.J.storage == MATRIX_FREE and self.rows.n > MOST_PRODUCTS
+            if is_dear or not operator.linearize(self.rows.x, self.rows.F):
                 return 0
-            if operator.linearize(self.rows.x, self.rows.F) and operator.J.storage != MATRIX_FREE:
+            if operator.J.storage != MATRIX_FREE:
                 self.J = Matrix()
                 self.J.assign(operator.J)
+            elif self.rows.n <= MOST_PRODUCTS:
+                entries = new_vector(self.rows.n * self.rows.n)
+                operator.J.get_dense(data(entries, len(entries)))
+                if vectors.all_finite(len(entries), data(entries, len(entries))):
+                    self.J = Matrix(entries.reshape(self.rows.n, -1))
         return 0
 
     cdef int need_run_off(self) except -1 nogil:

@@ -14,7 +14,8 @@ from pyqvi._support.aliases import Mask, Vector
 GROWN = 1.5  # times its start; only an unknown that has grown so much may be running off
 _STRIDES = 2.0 ** (2 ** np.arange(1, 9))  # of the walk outward, which ends at 1e77 times x
 _FALL = 0.1  # a row that keeps more of its value on that walk does not die away
-_INWARD = 2.0**-10  # of x, where a row that has rounded to zero is alive
+_INWARD = 2.0 ** -np.array([10, 20, 40, 80])  # of x; at one, a row that has rounded to zero is alive
+_MOST_ROWS = 4  # that are searched, at some forty evaluations each
 _HALVINGS = 40  # of the search for the point where it becomes zero
 _STRETCH = 1e-4  # relative; the last step of floating point holds for longer
 _LAST_STEP = 0.1  # of the value further in; a larger one is a jump of the function itself
@@ -43,14 +44,17 @@ def _dies_away(errors_at: Errors, x: Vector, moving: Mask, row: int, first: floa
     return share <= _FALL
 
 
-def is_rounded_to_zero(errors_at: Errors, x: Vector, is_flat: Mask) -> bool:
+def is_rounded_to_zero(errors_at: Errors, x: Vector, is_flat: Mask, is_far: bool) -> bool:
     """Return whether one of the rows that vanish at and near x does so only by rounding."""
-    inner = _INWARD * x
-    values = abs(errors_at(inner)) * is_flat
-    if not values.max() > 0:
-        return False
-    row = int(values.argmax())
-    return _ends_by_rounding(errors_at, row, inner, x, _LAST_STEP * values[row])
+    shares = _INWARD if is_far else _INWARD[:1]
+    values = np.nan_to_num([abs(errors_at(share * x)) * is_flat for share in shares], posinf=0)
+    rows = np.flatnonzero(values.any(axis=0))
+    if len(x) == len(is_flat):  # a row that a bound holds at zero is the least likely
+        rows = rows[np.argsort(x[rows] == 0, kind="stable")]
+    return any(
+        _ends_by_rounding(errors_at, row, shares[(own > 0).argmax()] * x, x, _LAST_STEP * own.max())
+        for row, own in zip(rows.tolist()[:_MOST_ROWS], values.T[rows], strict=False)
+    )
 
 
 def _ends_by_rounding(errors_at: Errors, row: int, alive: Vector, dead: Vector, most: float) -> bool:

@@ -198,7 +198,7 @@ class Judge:
             is_flat = measure.terms == 0
             if is_far and not seen.errors.all():  # a slope that is itself mere rounding gives a row terms
                 is_flat |= (seen.errors == 0) & (errors_at(4 * x) == 0)
-            if is_flat.any() and is_rounded_to_zero(errors_at, x, is_flat):
+            if is_flat.any() and is_rounded_to_zero(errors_at, x, is_flat, is_far):
                 return True
             row = int(measure.errors.argmax())
             return measure.error > self.standard.doubt and is_fading(errors_at, x, self.x0, row, seen.errors)

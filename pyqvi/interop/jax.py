@@ -254,6 +254,8 @@ class _Host:
         self.problem, self.options, self.n = problem, options, n
         self.has_sides = isinstance(problem, BoxProblem) and not isinstance(problem, Equations)
         if not isinstance(problem, LCP):
+            # An argument that is not traced keeps the digits that JAX's default precision would cut off.
+            self.args = jax.tree.map(lambda a: a.copy() if type(a) is np.ndarray else a, problem._function.args)
             pattern = problem._function.pattern
             self.functions = with_jacobian(problem.F, None if pattern is None else pattern.export())
 
@@ -264,7 +266,8 @@ class _Host:
             known = {"M": problem.M, "q": problem.q, "lower": problem.lower, "upper": problem.upper}
             problem._take_data(**known | data)
             return problem
-        problem._function = Function(*self.functions, args=data["args"])
+        args = jax.tree.map(lambda own, passed: passed if is_traced(own) else own, self.args, data["args"])
+        problem._function = Function(*self.functions, args=args)
         if isinstance(problem, BoxProblem) and len(data) > 1:
             lower, upper = BoxProblem._bounds(problem, self.n)
             problem._take_bounds(data.get("lower", lower), data.get("upper", upper))

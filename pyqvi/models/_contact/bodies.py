@@ -53,6 +53,19 @@ class Bodies:
         terms = H.data**2 / self.M.diagonal().repeat(np.diff(H.indptr))
         return np.bincount(H.indices // dimension, terms, H.shape[1] // dimension) / dimension
 
+    def largest_in_group(self, values: Vector, dimension: int) -> Vector:
+        """Return for each contact the largest of the values at the contacts that bodies connect it to."""
+        from scipy.sparse import block_array, csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        H, count = self.H, self.H.shape[1] // dimension
+        touches = csr_array((np.ones(H.nnz), H.indices // dimension, H.indptr.copy()), (H.shape[0], count))
+        graph = block_array([[None, touches.T], [touches, self.M]])
+        groups, group = connected_components(graph, directed=False)
+        largest = np.zeros(groups)
+        np.maximum.at(largest, group[:count].repeat(dimension), values)
+        return largest[group[:count]]
+
     def own_blocks(self, H: MatrixLike, solve: Callable[[Any], Any]) -> Vector:
         """Return the diagonal blocks of H' inv(M) H, for an H with three columns a contact."""
         H, blocks = H.tocsc(), np.empty((H.shape[1] // 3, 3, 3))

@@ -6,18 +6,21 @@ free fall of the bodies, which is huge if only weak springs hold them. So there 
 velocities that would change the balance by its terms.
 """
 
-from collections.abc import Iterable
-from math import inf
+from collections.abc import Callable, Iterable
+from math import inf, sqrt
 
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.contact.delassus import Delassus
-from pyqvi._core.functions.operator import Operator
+from pyqvi._core.functions.operator import AffineOperator
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._support.aliases import Bounds, Vector
 from pyqvi.models._contact.bodies import Bodies
+
+_LEAST_SHARE = 1e-3  # of the velocities that the loads cause; a smaller error is no sign of a runaway
 
 
 class ContactMeasure:
@@ -25,44 +28,56 @@ class ContactMeasure:
 
     has_flat_rows = is_far = False
 
-    def __init__(self, rows: BoxMeasure, errors: Vector, terms: Vector) -> None:
+    def __init__(
+        self, rows: BoxMeasure, errors: Vector, terms: Vector, is_wedged: Callable[[], bool] = bool
+    ) -> None:
+        self.is_wedged = is_wedged
         self.rows, self.errors, self.error, self.terms = rows, errors, max_norm(errors), terms
 
     def lenient_errors(self) -> Vector:
         return self.errors
 
     def has_run_off(self) -> bool:
-        return self.rows.has_run_off()
+        return self.rows.has_run_off() or self.is_wedged()
 
     def tidied(self) -> Iterable[Vector]:
         return ()
 
 
-def local_measure(
-    contacts: Delassus, dimension: int, operator: Operator, r: Vector, u: Vector, standard: Standard
-) -> ContactMeasure:
-    rows = BoxMeasure(operator, r, u, _bounds(len(r), len(r), dimension), _for_rows(standard), 0)
-    terms = rows.terms
+def local_measure(contacts: Delassus, dimension: int, W: Matrix, q: Vector, r: Vector, standard: Standard) -> ContactMeasure:
+    rows, u, terms = _rows(W, q, r, len(r), dimension, standard)
     return ContactMeasure(rows, contacts.relative_errors(r, u, terms), terms[::dimension].copy())
 
 
 def global_measure(
-    contacts: Delassus, dimension: int, bodies: Bodies, whole: Operator, r: Vector, v: Vector, standard: Standard
+    contacts: Delassus, dimension: int, bodies: Bodies, saddle: Matrix, w: Vector, r: Vector, v: Vector, standard: Standard
 ) -> ContactMeasure:
-    """`whole` takes r and v to the gaps and the forces that are out of balance."""
-    n, z = len(r), np.concatenate([r, v])
-    values = whole(z)
-    rows = BoxMeasure(whole, z, values, _bounds(len(z), n, dimension), _for_rows(standard), 0)
-    terms = rows.terms
+    """`saddle` takes r and v to their parts of the gaps and of the forces that are out of balance."""
+    n = len(r)
+    rows, values, terms = _rows(saddle, np.concatenate([w, -bodies.f]), np.concatenate([r, v]), n, dimension, standard)
     terms = terms[:n] + bodies.speeds(terms[n:])
     errors = contacts.relative_errors(r, values[:n], terms, bodies.mobilities(dimension))
-    errors = np.maximum(errors, max_norm(rows.errors[n:]))
-    return ContactMeasure(rows, errors, terms[::dimension].copy())
+    terms = terms[::dimension].copy()
+
+    def is_wedged() -> bool:
+        """Reactions that cancel in the balance can grow until their terms hide any overlap."""
+        speeds = abs(w) + bodies.speeds(abs(bodies.f))
+        gaps = errors * terms / max(sqrt(standard.goal), _LEAST_SHARE)
+        if (gaps <= speeds[::dimension]).all():
+            return False
+        largest = bodies.largest_in_group(speeds, dimension)
+        return bool(((gaps > largest) & (largest > 0)).any())
+
+    return ContactMeasure(rows, np.maximum(errors, max_norm(rows.errors[n:])), terms, is_wedged)
 
 
-def _for_rows(standard: Standard) -> Standard:
-    """A slow slip looks like an error of its row, and is none. Only `rtol` lets a true one beside q pass."""
-    return Standard(standard.tol, standard.rtol, False)
+def _rows(A: Matrix, b: Vector, z: Vector, n: int, dimension: int, standard: Standard) -> tuple[BoxMeasure, Vector, Vector]:
+    """Return the measure of the equations ``A z + b``, their values and their terms. A slip is a term, and no error."""
+    values, slips = AffineOperator(A, b)(z), np.zeros(len(z))
+    slips[:n] = values[:n]
+    slips[:n:dimension] = 0
+    rows = BoxMeasure(AffineOperator(A, b - slips), z, values - slips, _bounds(len(z), n, dimension), standard, 0)
+    return rows, values, rows.terms + abs(slips)
 
 
 def _bounds(size: int, n: int, dimension: int) -> Bounds:

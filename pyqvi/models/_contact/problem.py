@@ -220,10 +220,9 @@ class FrictionalContact(Problem):
 
     def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
         if not isinstance(operator, BodyOperator):
-            return local_measure(self._delassus, self.dimension, operator, point, fun, standard)
+            return local_measure(self._delassus, self.dimension, self._matrix, self.q, point, standard)
         bodies, v = operator.bodies, operator.body_velocities(point)
-        whole = AffineOperator(self._saddle, np.concatenate([self._w, -bodies.f]))
-        return global_measure(self._delassus, self.dimension, bodies, whole, point, v, standard)
+        return global_measure(self._delassus, self.dimension, bodies, self._saddle, self._w, point, v, standard)
 
     def _label(self, index: int) -> str:
         return f"contact {index}" + ("" if self.contacts is None else f" ({self.contacts[index]!r})")
