@@ -72,7 +72,7 @@ class Function:
     ) -> None:
         if isinstance(F, LowLevelCallable):
             F = CFunction(F, name)
-        else:
+        elif not callable(F):
             check_callable(name, F)
         if isinstance(jac, (bool, np.bool_)):
             jac = True if jac else None

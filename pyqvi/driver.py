@@ -162,11 +162,7 @@ def solve(
     )
     if type(time_limit) is SwitchedLimit:
         run.progress.obey(time_limit.switch)
-    if chosen._is_compiled(run):
-        result = _finish(chosen, run)
-    else:
-        with np.errstate(all="ignore"):  # a trial point may lie where F is undefined
-            result = _finish(chosen, run)
+    result = (_finish if chosen._is_compiled(run) else _finish_quietly)(chosen, run)
     if shape is not None:
         reshape(result, shape)
     if verbose:
@@ -206,3 +202,13 @@ def _logged(callback: Callable[[State], object] | None, log: Log) -> Callable[[S
         return callback is not None and callback(state)
 
     return watcher
+
+
+def _finish_quietly(method: Method, run: Run) -> Result:
+    """A trial point may lie where F is undefined."""
+    with np.errstate(all="ignore"):
+        return _finish(method, run)
+
+
+if np.lib.NumpyVersion(np.__version__) >= "2.0.0":  # whose decorator is quicker, and safe in threads
+    _finish_quietly = np.errstate(all="ignore")(_finish)  # type: ignore[assignment]

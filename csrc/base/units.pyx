@@ -59,3 +59,14 @@ def is_extreme(x, bint is_differenced):
         if NOISE * largest < fabs(entries[i]) < TINY * largest:
             return True
     return False
+
+
+def has_grown(point, x0, double factor, double huge):
+    """Return whether an unknown exceeds `factor` times its start, or `huge` where that is zero."""
+    cdef Py_ssize_t j, n = len(x0)
+    cdef const double* start = data(x0, n)
+    cdef const double* x = data(point, len(point))
+    for j in range(min(n, len(point))):
+        if fabs(x[j]) > (factor * fabs(start[j]) if start[j] != 0 else huge):
+            return True
+    return False

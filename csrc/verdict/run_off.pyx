@@ -24,7 +24,7 @@ from pyqvi._core.verdict.probes cimport probe_terms
 # All of these were found by trial.
 cdef double LARGE_TERM = 1e-4  # beside the largest of its row; a smaller one ties its unknown to no piece
 cdef double HIDDEN = 1e-3  # rounding may be this share of the constants, which allows a condition of 1e12
-cdef double NEAR_ZERO = 2.0 ** -200  # of x; not zero, where a function of ratios is undefined
+cdef double NEAR_ZERO = 2.0 ** -200  # of x, and of 1; not zero, where a function of ratios is undefined
 cdef double FAILS = 1e-2  # the relative error near zero, from which a row has a constant
 cdef Py_ssize_t MOST_ELIMINATED = 300  # rows or unknowns; a larger piece is not tested for singularity
 cdef double CONTRADICTION = 1e-7  # the share of the constants that singular equations may leave unexplained
@@ -102,10 +102,11 @@ cdef class RunOff(Workspace):
         cdef double* x = <double*>self.back.x
         cdef double* F = <double*>self.back.F
         cdef int own
+        cdef double share = NEAR_ZERO / max(vectors.max_norm(n, rows.x), 1)
         for i in range(n):
             x[i] = rows.x[i]
             if self.is_suspect[i]:
-                x[i] = vectors.clamp(NEAR_ZERO * x[i], rows.lower[i], rows.upper[i])
+                x[i] = vectors.clamp(share * x[i], rows.lower[i], rows.upper[i])
         if not operator.evaluate(x, F):
             return False
         self.back.lower, self.back.upper = rows.lower, rows.upper

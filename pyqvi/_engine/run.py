@@ -80,16 +80,7 @@ class Run:
         The user's linear solver or preconditioner, if there is one. `system_for` hands it to the core.
     """
 
-    is_over = False
-    status: Status | None = None
-    reason = ""
-    certificate: Vector | None = None
-    _kept: Finding | None = None  # the best point that has been examined, ...
-    _kept_by = ""  # ... and the method that found it
-    _run_off: Finding | None = None  # the last point that has run off
-    _latest: Finding  # of the steppers' best point, ...
-    _improvements = -1  # ... when that had changed so often
-    _last_try = UNLIMITED  # the iteration at which a point that is all but solved must do
+    _latest: Finding  # on the steppers' best point
 
     def __init__(
         self,
@@ -112,7 +103,15 @@ class Run:
         self.standard = Standard(tol, 0, False) if standard is None else standard
         self.judge = Judge(problem, operator, x0, self.standard)
         self.progress = operator.clock = Progress(time_limit)
+        self.is_over, self.reason = False, ""
+        self.status: Status | None = None
+        self.certificate: Vector | None = None
         self.notes: list[Any] = []
+        self._kept: Finding | None = None  # the best point that has been examined
+        self._kept_by = ""  # the method that found it
+        self._run_off: Finding | None = None  # the last point that has run off
+        self._improvements = -1  # of the steppers' best point, when it was last examined
+        self._last_try = UNLIMITED  # the iteration at which a point that is all but solved must do
         if standard is None or standard.is_strict:  # a method that was named keeps its own rule
             self.progress.watch_for_stillness()
 
@@ -153,7 +152,10 @@ class Run:
                 found = self._examine_best()
                 if outcome == _CONVERGED:
                     progress.correct(found.seen.residual)
-                if found.verdict in (SOLVED, BEATEN):
+                if found.verdict == SOLVED:
+                    self.status, self.reason, self.is_over = _SOLVED, "", True
+                    return outcome
+                if found.verdict == BEATEN:
                     self._heed(found)
                     return outcome
                 if outcome == _CONVERGED:
@@ -273,21 +275,27 @@ class Run:
         seen = verify(self.problem, self.operator, point)
         if self._is_subproblem and seen.residual <= self.tol:
             return Finding(SOLVED, inf, seen)
-        if self.status in _CUT_SHORT and seen.residual > self.tol and not self.standard.rtol:
+        if seen.residual > self.tol and self.status in _CUT_SHORT and not self.standard.rtol:
             return Finding(UNSOLVED, inf, seen)  # the verdict could only choose the words of the failure
         return self.judge.examine(seen)
 
     def _examine_best(self) -> Finding:
         """Examine the steppers' best point, unless that has been done since it last changed."""
-        if self._improvements != self.progress.improvements:
-            self._latest, self._improvements = self._examine(self.best), self.progress.improvements
-            self._keep(self._latest, self.method)
+        progress = self.progress
+        if self._improvements != progress.improvements:
+            point = progress.best()
+            self._latest = found = self._examine(self.x0.copy() if point is None else point)
+            self._improvements = progress.improvements
+            if found.verdict == SOLVED:  # none is better
+                self._kept, self._kept_by = found, self.method
+            else:
+                self._keep(found, self.method)
         return self._latest
 
     def _keep(self, found: Finding, method: str) -> None:
         if self._kept is None or self._is_better(found, self._kept):
             self._kept, self._kept_by = found, method
-        if found.verdict in (DOUBTFUL, ROUNDED) and (self.standard.is_strict or self._is_subproblem):
+        if DOUBTFUL <= found.verdict <= ROUNDED and (self.standard.is_strict or self._is_subproblem):
             self._last_try = min(self._last_try, self.progress.nit + self._patience(found))
 
     def _patience(self, found: Finding) -> int:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.units import has_grown
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import NOISY, Standard, Verdict
 from pyqvi._core.verdict.measure import ROUNDING
@@ -29,7 +30,7 @@ _VANISHING = 1e-9, 1e-5, 1e-2  # shares of its first size, below which an unknow
 _NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a smaller one
 _FLAT = 1e-7  # of its first size; a slope that has fallen to this has all but reached its level
 _HUGE = 1e7  # from here the rounding of x itself is near the default tolerance
-_FAR, _SOONEST = 1e4, 12  # times its start, and the evaluations that doubling takes to get there
+_FAR = 1e4  # times its start; an unknown that has grown so much may be where a row rounds to zero
 _NOISE_MARGIN = 30  # an error within this factor of what one rounding of x does to it cannot be told from noise
 _ROUNDINGS = 3  # that are tried, since one may leave a row as it is
 
@@ -67,14 +68,14 @@ class Judge:
         self.problem, self.operator, self.x0, self.standard = problem, operator, x0, standard
 
     def examine(self, seen: Verified) -> Finding:
-        if seen.residual == inf or not len(self.x0):  # there are no terms to measure against
-            return Finding(self.standard.decide(seen.residual, seen.residual), seen.residual, seen)
-        standard = self.standard
-        if not standard.is_strict and seen.residual <= standard.tol and not self._may_be_far(seen.point):
-            return Finding(standard.decide(seen.residual, inf), inf, seen)
+        standard, residual = self.standard, seen.residual
+        if residual == inf or not len(self.x0):  # there are no terms to measure against
+            return Finding(standard.decide(residual, residual), residual, seen)
+        if not standard.is_strict and residual <= standard.tol and not self._may_be_far(seen.point):
+            return Finding(standard.decide(residual, inf), inf, seen)
         measure = self._measure(seen)
         lenient_error = beyond_rounding = inf
-        verdict = standard.decide(seen.residual, measure.error)
+        verdict = standard.decide(residual, measure.error)
         if verdict != SOLVED:
             with np.errstate(all="ignore"):
                 seen, measure = self._tidiest(seen, measure)
@@ -82,7 +83,10 @@ class Judge:
             verdict = standard.decide(seen.residual, measure.error, lenient_error, beyond_rounding)
         has_run_off, objection = False, None
         if verdict != UNSOLVED:
-            has_run_off = (verdict != REFUTED and measure.has_run_off()) or self._fades(seen, measure)
+            has_run_off = verdict != REFUTED and measure.has_run_off()
+            is_far = has_grown(seen.point, self.x0, _FAR, _HUGE)
+            if is_far or measure.error > standard.doubt or measure.has_flat_rows:
+                has_run_off = has_run_off or self._fades(seen, measure, is_far)
         if verdict <= ROUNDED and not has_run_off:
             objection = self.problem._objection(self.operator, seen.point, measure, standard)
         if has_run_off or objection is not None:
@@ -91,14 +95,13 @@ class Judge:
         return tuple.__new__(Finding, (verdict, measure.error, seen, measure, objection, lenient_error))
 
     def _measure(self, seen: Verified) -> Measure:
-        standard = self.standard
-        goal = standard.goal if seen.residual <= standard.tol else max(standard.rtol, ROUNDING)
-        return self.problem._measure(self.operator, seen.point, seen.fun, standard, goal)
+        standard, (point, fun, _, _, residual) = self.standard, seen
+        goal = standard.goal if residual <= standard.tol else max(standard.rtol, ROUNDING)
+        return self.problem._measure(self.operator, point, fun, standard, goal)
 
     def _may_be_far(self, point: Vector) -> bool:
-        """Return whether a method that keeps its own rule is worth the evaluations that a runaway takes to see."""
-        x = abs(point[: len(self.x0)])
-        return self.operator.affine or bool((x > GROWN * abs(self.x0)).any()) or max_norm(x) > _HUGE
+        """Return whether x may have run off, which is all that a named method spends evaluations on."""
+        return self.operator.affine or has_grown(point, self.x0, GROWN, 0) or max_norm(point) > _HUGE
 
     def _is_near(self, seen: Verified, measure: Measure) -> bool:
         """Return whether a closer look, which may cost a Jacobian, may find the point to be right."""
@@ -112,7 +115,8 @@ class Judge:
         A row whose terms all vanish at the solution holds relative to them only there.
         """
         standard, tidier = self.standard, None
-        allowed = standard.tol if seen.residual <= standard.tol else 2 * seen.residual
+        rounded = max(2 * seen.residual, _NOISE_MARGIN * _EPSILON * max_norm(measure.terms))
+        allowed = standard.tol if seen.residual <= standard.tol else rounded
         for point in self._with_zeros(seen, measure):
             other = verify(self.problem, self.operator, point)
             if other.residual <= allowed:
@@ -179,14 +183,11 @@ class Judge:
                 noise = np.maximum(noise, abs(errors - seen.errors))
         return noise
 
-    def _fades(self, seen: Verified, measure: Measure) -> bool:
+    def _fades(self, seen: Verified, measure: Measure, is_far: bool) -> bool:
         """Return whether some row passes only because it dies away as x grows."""
         if self.problem._may_fade or self.operator.affine:
             return False
         n = len(self.x0)
-        is_far = self.operator.nfev > _SOONEST and self._has_grown_far(seen.point[:n])
-        if not (is_far or measure.error > self.standard.doubt or measure.has_flat_rows):
-            return False
 
         def errors_at(x: Vector) -> Vector:
             point = np.append(self.problem._admissible(x), seen.point[n:])
@@ -202,9 +203,6 @@ class Judge:
                 return True
             row = int(measure.errors.argmax())
             return measure.error > self.standard.doubt and is_fading(errors_at, x, self.x0, row, seen.errors)
-
-    def _has_grown_far(self, x: Vector) -> bool:
-        return bool((abs(x) > np.where(self.x0 != 0, _FAR * abs(self.x0), _HUGE)).any())
 
     @cached_property
     def _first(self) -> Verified:

@@ -33,10 +33,11 @@ class Rung(Generic[State]):
     budget: int = UNLIMITED
 
 
-def climb(rungs: Iterable[Rung[State]], state: State) -> None:
-    """Try the rungs that apply, in order, until the solve is over."""
+def climb(rungs: Iterable[Rung[State]], state: State) -> bool:
+    """Try the rungs that apply, in order, until the solve is over. Return whether one has ended it."""
     for rung in rungs:
         if rung.applies is always or rung.applies(state):
             rung.method(state, rung.budget)
             if state.is_over:
-                return
+                return True
+    return False

@@ -23,7 +23,9 @@ from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.checks import check_callable, check_count, check_dense_size
 from pyqvi.models._production import AveragedProduction
 from pyqvi.problems.variational import QVI
-from pyqvi.result import Result
+from pyqvi._core.verdict.decision import Standard
+from pyqvi.problems._measure import Measure, Objection
+from pyqvi.result import Result, Status
 from pyqvi.sets import MovingConstraints
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._single_entries import inward
@@ -220,13 +222,14 @@ class DynamicOligopoly(QVI):
         return np.einsum("tij,tij->ti", margins, x) - self._production(x) - self._storage(x)
 
     def _marginal_profits(self, x: Array) -> Array:
-        """Difference by one shipment at a time, and at all times at once."""
-        if self._marginal:
-            return self._marginal(x)
-        scales, marginals = _inward_scales(x, self._lower, self._upper), np.empty(self._shape)
+        return self._marginal(x) if self._marginal else self._differences(x)[0]
+
+    def _differences(self, x: Array) -> Array:
+        """Return the marginal profits, their rounding errors, and how far off those are that have not settled."""
+        scales, marginals = _inward_scales(x, self._lower, self._upper), np.empty((3, *self._shape))
         reach = np.zeros(self.markets), np.full(self.markets, _REACH)
 
-        def profit(shifts: Vector, firm: int) -> Vector:
+        def profit(shifts: Vector, firm: int) -> Vector:  # one shipment moves at all times at once
             moved = x.copy()
             moved[:, firm] += shifts * scales[:, firm]
             return self._profits(moved)[:, firm]
@@ -234,7 +237,7 @@ class DynamicOligopoly(QVI):
         for firm in range(self.firms):
             operator = CallbackOperator(profit, None, (firm,), self.markets, len(x))
             differenced = accurate_jacobian(operator, reach[0], reach)
-            marginals[:, firm] = np.nan if differenced is None else differenced[0]
+            marginals[:, :, firm] = np.nan if differenced is None else differenced
         return marginals / np.where(scales, scales, inf)
 
     def _curvatures(self, x: Array) -> Array:
@@ -309,6 +312,24 @@ class DynamicOligopoly(QVI):
         given = given.reshape(self._shape) if given.shape == (self._count,) else given
         shipments = _Field("x0", given, self.times, self._shape)()
         return super()._start(self._with_averages(shipments.clip(self._lower, self._upper)))
+
+    def _objection(
+        self, operator: Operator, point: Vector, measure: Measure, standard: Standard
+    ) -> Objection | None:
+        """A difference that has not settled is an error, unless it presses on a bound in any case."""
+        if self._marginal:
+            return None
+        x = self._split(point[: operator.n])[0]
+        slopes, _, misfits = self._differences(x)
+        is_held = np.where(slopes < 0, x == self._lower, x == self._upper) & (abs(misfits) < abs(slopes))
+        misfits = np.where(is_held, 0, abs(misfits)).ravel()
+        if not misfits.max() > standard.tol:
+            return None
+        complaint = (
+            f"the differences of the profit do not settle in {self._label(int(misfits.argmax()))}: it may have "
+            "a kink. Give marginal_profit."
+        )
+        return Objection(Status.STALLED, complaint, float(misfits.max()))
 
     def _label(self, index: int) -> str:
         links, size = self.firms * self.markets, self._totals.shape[1]

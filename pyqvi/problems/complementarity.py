@@ -81,16 +81,16 @@ class BoxProblem(Problem):
         return spread
 
     def _start(self, x0: ArrayLike | None) -> Vector:
-        if x0 is None and self.size is not None:
-            return clipped(np.zeros(self.size), self.lower, self.upper)
-        return Problem._start(self, x0)
+        if x0 is not None:
+            return self._point(x0, "x0")
+        return clipped(Problem._start(self, x0), self.lower, self.upper)
 
     def _admissible(self, point: Vector) -> Vector:
         return clipped(point, *self._bounds(len(point)))
 
     def _assess(self, operator: Operator, point: Vector) -> Assessment:
-        F = operator(point)
-        return F, box_errors(point, F, *self._bounds(len(point))), None
+        F, (lower, upper) = operator(point), self._bounds(len(point))
+        return F, box_errors(point, F, lower, upper), None
 
     def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
         return BoxMeasure(operator, point, fun, self._bounds(len(point)), standard, goal)
@@ -219,13 +219,15 @@ class MCP(BoxProblem):
         args: Any = (),
         names: Iterable[object] | None = None,
     ) -> None:
-        vars(self).update(F=F, jac=jac)  # quicker than one by one
+        state = self.__dict__  # quicker than through the descriptors
+        state["F"], state["jac"] = F, jac
         self._function = Function(F, jac, jac_sparsity, args)
         if self._function.shape is not None:
             source = "the Jacobian" if jac_sparsity is None else "jac_sparsity"
             for size in self._function.shape:
                 self._learn_size(size, f"a side of {source}")
-        self._take_names(names)
+        if names is not None:
+            self._take_names(names)
         if isinstance(F, AffineMap):
             self._labels = F._labels
         self._take_bounds(lower, upper)

@@ -175,4 +175,6 @@ def outcome(kind, entry, seed):
     status = getattr(result, "status", None)
     if status in (pyqvi.Status.INFEASIBLE, pyqvi.Status.UNBOUNDED) and case.is_solvable:
         return case, "FALSE PROOF"
-    return case, "almost" if status == pyqvi.Status.ALMOST_SOLVED else "failed"
+    if status == pyqvi.Status.ALMOST_SOLVED:
+        return case, "almost" if case.is_solvable and case.errors(result).max() <= ACCEPTED else "FALSE ALMOST"
+    return case, "failed"

@@ -45,12 +45,15 @@ LINEAR = (
     Rung(L.block_pivoting,           always),                             # a few factorisations at most
     Rung(L.linear_interior_point,    L.is_worth_factorizing,    300),     # does not mind cycles either
 )
+_CHEAP = (
+    Rung(L.broyden_marquardt,        L.is_small_by_differences, 200),     # may need one Jacobian only
+    Rung(L.active_set_newton,        always,                    100),     # solves only for the free unknowns
+)
 NONLINEAR = (
     Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
     Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
     Rung(_coarser_grid,              L.has_costly_steps),                 # finds a free boundary cheaply
-    Rung(L.broyden_marquardt,        L.is_small_by_differences, 200),     # may need one Jacobian only
-    Rung(L.active_set_newton,        always,                    100),     # solves only for the free unknowns
+    *_CHEAP,
 )
 ROBUST = (
     Rung(L.lemke,                    L.has_small_matrix),                 # exact, and can prove infeasibility
@@ -83,9 +86,8 @@ _ALL_FAILED = "no method found a solution, and the residual stays at what seems 
 def solve_box(ladder: L, fast: tuple[Rung[L], ...] | None = None) -> None:
     """Try the fast rungs, and then the robust ones."""
     if fast is None:
-        fast = LINEAR if ladder.system.operator.affine else NONLINEAR
-    climb(fast, ladder)
-    if ladder.is_over:
+        fast = LINEAR if ladder.system.operator.affine else NONLINEAR if ladder.has_costly_steps() else _CHEAP
+    if climb(fast, ladder) or ladder.is_over:
         return
     with np.errstate(all="ignore"):
         if ladder.prepare():
