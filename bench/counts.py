@@ -113,7 +113,16 @@ def main() -> None:
     if options.action == "record":
         options.file.write_text(json.dumps(measure(options.groups), indent=0))
         return
-    header = ["Group", "Solves", "Changed", "Solved before", "Solved now", "Lost", "Time, mean ratio", "Worst"]
+    header = [
+        "Group",
+        "Solves",
+        "Changed",
+        "Solved before",
+        "Solved now",
+        "Lost",
+        "Time, mean ratio",
+        "Worst",
+    ]
     before = json.loads(options.file.read_text())
     print_table(header, compare(before, measure(options.groups), options.verbose))
 

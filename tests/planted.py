@@ -1,10 +1,11 @@
-"""Matrices, and box LCPs with a planted solution. The tests run a sample, and bench/stress.py many."""
+"""Matrices, and box LCPs with a planted solution."""
 
 from types import SimpleNamespace
 
 import numpy as np
 import scipy.sparse as sp
 from lcp_tools import enumerate_solutions, lcp_residual, proves_infeasible
+from oracle import ACCEPTED, box_errors
 
 from pyqvi import LCP
 
@@ -125,10 +126,12 @@ def verdict(p, result):
     """Return "solved", "infeasible", "gave up" or, for a fault, a word in capitals."""
     if result.success:
         # The rounding of M @ x differs between two ways to sum it.
-        slack = 8 * np.finfo(float).eps * (np.abs(p.M) @ np.abs(result.x)).max()
+        terms = np.abs(p.M) @ np.abs(result.x)
+        slack = 8 * np.finfo(float).eps * terms.max()
         inside = (p.lower <= result.x).all() and (result.x <= p.upper).all()
         accurate = lcp_residual(p, result.x) <= 1e-8 + min(slack, 1e-7)
-        return "solved" if inside and accurate else "FALSE SUCCESS"
+        errors = box_errors(result.x, p.M @ result.x + p.q, terms + abs(p.q), p.lower, p.upper)
+        return "solved" if inside and accurate and errors.max() <= ACCEPTED else "FALSE SUCCESS"
     found = enumerate_solutions(p.M, p.q, p.lower, p.upper)
     solvable = p.solvable or (len(p.q) <= 8 and next(found, None) is not None)
     if result.status.name == "INFEASIBLE":

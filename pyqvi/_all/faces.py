@@ -79,7 +79,9 @@ class Faces:
                 found.add(result)
         if self.wide:
             found.results, found.continuum = self._representatives(list(results.values())), True
-        elif known.success and all(_are_apart(known.x / self.unit, other.x / self.unit) for other in found.results):
+        elif known.success and all(
+            _are_apart(known.x / self.unit, other.x / self.unit) for other in found.results
+        ):
             found.add(known)
             return "Rounding hides some faces, so there may be more."
         if missed:

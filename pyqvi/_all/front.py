@@ -114,7 +114,9 @@ def _collect(found: Collection, x0: Vector, seed: int) -> str:
             found.results, found.complete = [first], True
             return "It is the only one, since M is positive definite."
         if 0 < len(x0) <= _MOST_DENSE and has_few_faces(problem.lower, problem.upper):
-            return Faces(matrices.dense(problem.M), problem.q, problem.lower, problem.upper).enumerate(found, first)
+            return Faces(matrices.dense(problem.M), problem.q, problem.lower, problem.upper).enumerate(
+                found, first
+            )
         if first.status is Status.INFEASIBLE:
             found.complete = True
             return "None exists: the problem is infeasible."

@@ -92,7 +92,9 @@ class Collection:
     def verified(self, x: Vector, method: str) -> Result:
         """Return the result at a point, as a solve would judge it."""
         standard = Standard(self.options["tol"], self.options["rtol"] or 0)
-        run = Run(self.problem._for_one_solve(), x, self.problem._operator(len(x)), standard.tol, standard=standard)
+        run = Run(
+            self.problem._for_one_solve(), x, self.problem._operator(len(x)), standard.tol, standard=standard
+        )
         with np.errstate(all="ignore"):
             run.offer(x, method)
             return run.result()

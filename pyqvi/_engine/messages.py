@@ -52,7 +52,10 @@ def conclusion(
     if standard.is_success(verdict, found.error, has_gone_on):
         if seen.residual <= standard.tol:
             return Status.SOLVED, WITHIN_TOL
-        return Status.SOLVED, f"Solved: the relative residual, {min(found.error, found.lenient_error):.1e}, is within rtol."
+        return (
+            Status.SOLVED,
+            f"Solved: the relative residual, {min(found.error, found.lenient_error):.1e}, is within rtol.",
+        )
     if found.objection is not None:
         status = found.objection.status
         return status, f"{_WORDS[status][0]}: {found.objection.complaint}"
@@ -74,7 +77,10 @@ def conclusion(
     if sizes[worst] == np.inf:
         cause = f" ({operator.error})" if operator.error else ""
         return status, f"{headline} The value of {problem._label(worst)} is NaN or infinite{cause}. {remedy}"
-    return status, f"{headline} The largest error, {sizes[worst]:.2e}, is in {problem._label(worst)}. {remedy}"
+    return (
+        status,
+        f"{headline} The largest error, {sizes[worst]:.2e}, is in {problem._label(worst)}. {remedy}",
+    )
 
 
 def _rounding(problem: Problem, standard: Standard, found: Finding) -> str:

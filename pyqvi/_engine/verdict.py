@@ -31,7 +31,9 @@ _NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a sma
 _FLAT = 1e-7  # of its first size; a slope that has fallen to this has all but reached its level
 _HUGE = 1e7  # from here the rounding of x itself is near the default tolerance
 _FAR = 1e4  # times its start; an unknown that has grown so much may be where a row rounds to zero
-_NOISE_MARGIN = 30  # an error within this factor of what one rounding of x does to it cannot be told from noise
+_NOISE_MARGIN = (
+    30  # an error within this factor of what one rounding of x does to it cannot be told from noise
+)
 _ROUNDINGS = 3  # that are tried, since one may leave a row as it is
 
 
@@ -136,7 +138,9 @@ class Judge:
             return
         is_near = self._is_near(seen, measure)
         yield from measure.tidied() if is_near else ()
-        if not self.problem._may_vanish or not (is_near or seen.residual <= _NEARLY_DONE * self._first.residual):
+        if not self.problem._may_vanish or not (
+            is_near or seen.residual <= _NEARLY_DONE * self._first.residual
+        ):
             return
         point, n = seen.point, len(self.x0)
         first = np.where(self.x0 != 0, abs(self.x0), max(max_norm(self.x0), max_norm(point[:n])))

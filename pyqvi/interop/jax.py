@@ -95,7 +95,9 @@ class _Compiled:
 
     def _compile(self, operands: tuple[Any, ...], signature: Any) -> Any:
         try:
-            traced = jax.jit(lambda *operands: self.operation(_as_vector(self.F), *operands), keep_unused=True).trace(*operands)
+            traced = jax.jit(
+                lambda *operands: self.operation(_as_vector(self.F), *operands), keep_unused=True
+            ).trace(*operands)
             constants = [np.asarray(constant) for constant in traced.jaxpr.consts]
         except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
             raise TypeError(_NOT_TRACEABLE) from error
@@ -255,7 +257,9 @@ class _Host:
         self.has_sides = isinstance(problem, BoxProblem) and not isinstance(problem, Equations)
         if not isinstance(problem, LCP):
             # An argument that is not traced keeps the digits that JAX's default precision would cut off.
-            self.args = jax.tree.map(lambda a: a.copy() if type(a) is np.ndarray else a, problem._function.args)
+            self.args = jax.tree.map(
+                lambda a: a.copy() if type(a) is np.ndarray else a, problem._function.args
+            )
             pattern = problem._function.pattern
             self.functions = with_jacobian(problem.F, None if pattern is None else pattern.export())
 

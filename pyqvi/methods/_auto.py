@@ -85,9 +85,13 @@ class Auto(Method):
         """Solve in natural units, in rounds: from the start, or from what the rungs have found."""
         is_first = found is None
         has_failed = found is not None and found.verdict >= UNSOLVED
-        is_lost = found is None or (has_failed and (found.verdict > UNSOLVED or found.error > run.standard.doubt))
+        is_lost = found is None or (
+            has_failed and (found.verdict > UNSOLVED or found.error > run.standard.doubt)
+        )
         point = run.x0 if found is None or is_lost else found.seen.point
-        allowance = int(_EFFORT * run.progress.nit) + _SOME  # of all iterations, once the point is only doubtful
+        allowance = (
+            int(_EFFORT * run.progress.nit) + _SOME
+        )  # of all iterations, once the point is only doubtful
         for number in range(_ROUNDS):
             with np.errstate(all="ignore"):
                 restated = self._restated(run, point)
@@ -112,7 +116,11 @@ class Auto(Method):
                 return
             if reached.verdict not in (SOLVED, DOUBTFUL, REFUTED) or inner.progress.nit == 0:
                 return
-            if before is not None and verdict == DOUBTFUL == before.verdict and found.error > before.error / 2:
+            if (
+                before is not None
+                and verdict == DOUBTFUL == before.verdict
+                and found.error > before.error / 2
+            ):
                 return
 
 

@@ -57,7 +57,9 @@ def natural_units(
     units = rounded(units if known == len(x) else _gathered(units))
     # No step can mend a row with no unknowns, and the verdict may excuse it. So it is made to weigh nothing.
     change = J @ np.where(bounds[0] < bounds[1], units, 0)
-    return units, rounded(np.where(change > 0, change + abs(F), max_norm(change + abs(F)) + abs(F) / _WEIGHTLESS))
+    return units, rounded(
+        np.where(change > 0, change + abs(F), max_norm(change + abs(F)) + abs(F) / _WEIGHTLESS)
+    )
 
 
 def common_size(function: Callable[[Vector], Vector], x: Vector, F: Vector | None, bounds: Bounds) -> float:

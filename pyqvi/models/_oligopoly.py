@@ -13,18 +13,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_real, as_vector
 from pyqvi._core.functions.fourth_order import accurate_jacobian
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support import matrices as _matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.checks import check_callable, check_count, check_dense_size
+from pyqvi._support.fixed import Fixed
 from pyqvi.models._production import AveragedProduction
-from pyqvi.problems.variational import QVI
-from pyqvi._core.verdict.decision import Standard
 from pyqvi.problems._measure import Measure, Objection
+from pyqvi.problems.variational import QVI
 from pyqvi.result import Result, Status
 from pyqvi.sets import MovingConstraints
 from pyqvi.sets._derivatives import defined

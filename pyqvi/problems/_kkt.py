@@ -87,7 +87,9 @@ class KKTSystem:
         margins[:n] = uncertainty + self.rows.misfits(point[:n], self.multipliers(point))
         if not margins.any():
             return values
-        low, high = (abs(box_errors(point, values + way * margins, self.lower, self.upper)) for way in (-1, 1))
+        low, high = (
+            abs(box_errors(point, values + way * margins, self.lower, self.upper)) for way in (-1, 1)
+        )
         return values + np.where(low > high, -margins, margins)
 
     def worst_errors(self, point: Vector, uncertainty: Vector | float = 0.0) -> Vector:

@@ -40,7 +40,9 @@ class KKTMeasure:
         known = np.concatenate([self.normals.T @ abs(point[n:]), self.normals @ abs(point[:n])])
         F, size, box = system.F, len(point), (system.lower, system.upper)
         is_dear = n > FEW and F.jacobian_is_costly and F.J.rows != n
-        self.operator = CallbackOperator(system.values, None if is_dear else system.jacobian, (), size, size, box)
+        self.operator = CallbackOperator(
+            system.values, None if is_dear else system.jacobian, (), size, size, box
+        )
         self.has_links = system.rows.moves and not is_dear
         self.rows = BoxMeasure(self.operator, point, values, box, standard, goal, None, known)
         self.errors, self.error, self.terms = self.rows.errors, self.rows.error, self.rows.terms

@@ -80,7 +80,9 @@ class Problem:
         """Evaluate the user's own functions at a point: the unknowns, then multipliers if it has any."""
         raise NotImplementedError
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         """Measure each entry of the residual in a way that no choice of units changes.
 
         `fun` is what `_assess` has found. Errors may be overrated as long as they meet `goal`.

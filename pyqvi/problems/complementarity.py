@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bound, as_bounds, as_vector, box_errors, clipped
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.folding import FoldedOperator, folded
@@ -16,6 +15,7 @@ from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.fixed import Fixed
 from pyqvi.problems._measure import Measure, unbounded
 from pyqvi.problems._tracing import NEEDS_JAX, traced
 from pyqvi.problems.base import Assessment, Problem
@@ -47,7 +47,12 @@ class BoxProblem(Problem):
         lower, upper = self.lower, self.upper
         if type(lower) is not np.ndarray or type(upper) is not np.ndarray:
             is_single = self.size is None
-            self._take_bounds(*(b.item() if is_single and np.shape(b) == (1,) else b for b in map(np.asarray, (lower, upper))))
+            self._take_bounds(
+                *(
+                    b.item() if is_single and np.shape(b) == (1,) else b
+                    for b in map(np.asarray, (lower, upper))
+                )
+            )
         elif self.size is None and (spread := self._spread) is not None and len(spread[0]):
             if spread[0].item(0) != lower.item() or spread[1].item(0) != upper.item():
                 self._spread = None
@@ -92,7 +97,9 @@ class BoxProblem(Problem):
         F, (lower, upper) = operator(point), self._bounds(len(point))
         return F, box_errors(point, F, lower, upper), None
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         return BoxMeasure(operator, point, fun, self._bounds(len(point)), standard, goal)
 
 
@@ -280,7 +287,9 @@ class FoldedMCP(MCP):
     def _shown(self, x: Vector) -> Vector:
         return folded(x, *super()._bounds(len(x))) if self._is_bounded else x
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         return super()._measure(operator, self._shown(point), fun, standard, goal)
 
     def _report(self, result: Result, errors: Vector, operator: Operator) -> Result:

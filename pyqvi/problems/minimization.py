@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.minimization.objective import DifferencedObjective, Objective, PairedObjective
@@ -15,6 +14,7 @@ from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._function import Function
 from pyqvi._support.aliases import Vector
+from pyqvi._support.fixed import Fixed
 from pyqvi.problems._measure import Measure, Objection, unbounded
 from pyqvi.problems.base import Assessment, Problem
 from pyqvi.result import Result, Status
@@ -124,7 +124,9 @@ class Minimization(Problem):
             None,
         )
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         (_, gradient, noise), sizes = fun, None
         if noise is not None:
             # Where noise hides the gradient, x can be known only as well as its typical size allows.

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import clipped, max_norm
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._function import AffineMap, Function
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.fixed import Fixed
 from pyqvi._support.labels import with_labels
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.problems._kkt_measure import KKTMeasure
@@ -100,7 +100,9 @@ class QVI(Problem):
             errors = max(errors, projector.errors(target, operator(target)), key=max_norm)
         return F, errors if self.C._is_box and not self.C._moves else allow_for_rounding(x, errors), None
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         C, x = self.C, point[: operator.n]
         if C._is_box and not C._moves:
             return BoxMeasure(operator, x, fun, C._box(x), standard, goal)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._core.verdict.decision import Standard
@@ -14,6 +13,7 @@ from pyqvi._core.verdict.probes import raise_terms
 from pyqvi._function import Function
 from pyqvi._support import matrices
 from pyqvi._support.aliases import Indices, MatrixLike, Vector
+from pyqvi._support.fixed import Fixed
 from pyqvi.problems._measure import Measure, unbounded
 from pyqvi.problems.base import Assessment, Problem
 
@@ -81,7 +81,9 @@ class VerticalNCP(Problem):
         values = operator(point[: operator.n]).reshape(len(self.functions), operator.n)
         return values, values.min(axis=0) + 0 * values.max(axis=0), None
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         """Each row is the equation of the function that is least beside its own terms."""
         assert isinstance(operator, Stack)
         x, rows, terms = point[: operator.n], np.arange(operator.n), abs(fun).ravel()
@@ -107,7 +109,9 @@ class Stack(CallbackOperator):
             return matrices.product(matrices.selection(rows, self.m), matrices.stack(blocks, self.n))
 
         is_known = self.njev > 0 or not any(part.jacobian_is_costly for part in self.parts)
-        return CallbackOperator(lambda x: self(x)[rows], jacobian if is_known else None, (), self.n, len(rows))
+        return CallbackOperator(
+            lambda x: self(x)[rows], jacobian if is_known else None, (), self.n, len(rows)
+        )
 
     def jacobians(self, x: Vector) -> list[MatrixLike] | None:
         """Return the Jacobian of each part, or None if one is undefined."""

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bounds
 from pyqvi._core.variational.blocks import Kind
 from pyqvi._core.variational.projectors import BoxProjector, Projector, TranslatedProjector
 from pyqvi._function import Function
 from pyqvi._support.aliases import Bounds, Indices, MatrixLike, Vector
+from pyqvi._support.fixed import Fixed
 from pyqvi._support.matrices import add, diagonal, product, selection
 from pyqvi.sets._base import LOWER, NUMBER, SHIFT, UPPER, Block, MovingSet, Set, spread
 from pyqvi.sets._constraints import as_fixed_set

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from oracle import box_errors, relative
 from planted import EASY_KINDS, gram, integer, planted_lcp, random_bounds, skew
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator
@@ -20,8 +21,6 @@ from pyqvi.models import BPR, Bimatrix, FrictionalContact, Game, Player, Traffic
 
 inf = np.inf
 UNSOLVABLE = 0.25  # the share of the cases
-FADED = 1e-3  # in plain units, a row is not asked to hold beside smaller terms than this
-LARGEST = 100  # and larger terms than this excuse nothing: they come from a runaway
 
 
 @dataclass
@@ -31,18 +30,9 @@ class Case:
     errors: Any  # result -> the relative error of each row
     is_solvable: bool = True
     is_monotone: bool = True
-    data: dict = field(default_factory=dict)  # M, q, lower and upper of a dense LCP, for the entries that take them
-
-
-def relative(errors, terms):
-    return abs(errors) / np.clip(terms, FADED, LARGEST)
-
-
-def box_errors(y, G, terms, lower, upper):
-    """A row holds as an equation, or else at the bound that it presses on."""
-    room = np.where(G > 0, y - lower, upper - y)
-    outside = np.maximum(lower - y, y - upper).clip(min=0)
-    return np.maximum(np.minimum(relative(G, terms), relative(room, abs(y))), relative(outside, abs(y)))
+    data: dict = field(
+        default_factory=dict
+    )  # M, q, lower and upper of a dense LCP, for the entries that take them
 
 
 def unit(rng, count=None):
@@ -143,7 +133,9 @@ def nonlinear(rng):
     blocks, kind, is_solvable = sizes(rng, 5), rng.integers(4), rng.random() > UNSOLVABLE / 2
     G = Field(rng, blocks)
     n, order = G.n, rng.permutation(G.n)
-    lower, upper = random_bounds(rng, n) if kind == 0 else (np.full(n, -inf if kind == 2 else 0), np.full(n, inf))
+    lower, upper = (
+        random_bounds(rng, n) if kind == 0 else (np.full(n, -inf if kind == 2 else 0), np.full(n, inf))
+    )
     G.plant_on_box(rng, lower, upper)
     value, slope = ROOTLESS[rng.integers(len(ROOTLESS))]
     if not is_solvable:
@@ -234,7 +226,9 @@ def inequality(rng):
     blocks = blocks[:1] if kind == 3 else blocks
     chosen = [SETS[k] for k in rng.integers(len(SETS), size=len(blocks))]
     G, ends, drift = Field(rng, blocks), np.cumsum(blocks)[:-1], 0.2 * (kind == 2)
-    if not is_solvable:  # a constant force pushes the first block along a direction in which its set has no end
+    if (
+        not is_solvable
+    ):  # a constant force pushes the first block along a direction in which its set has no end
         kind, chosen[0], n = min(kind, 2), SETS[-1 - rng.integers(2)], blocks[0]
         G.M[:n], G.c[:n] = 0, 0
     f, s = ([unit(rng) for _ in blocks] for _ in range(2))

@@ -11,13 +11,14 @@ from types import SimpleNamespace
 
 import cases
 import numpy as np
+from oracle import ACCEPTED
 
 import pyqvi
 import pyqvi.capi
 from pyqvi.interop._nl.command import main
 
 LIMIT = 500  # iterations, since a problem with no solution would use all that it may
-ACCEPTED = 2e-4  # the manual allows 1e-4, of terms that are counted a little differently
+LEAST_SOLVED = 0.97  # of the solvable monotone cases
 
 
 def solve(case, rng):
@@ -48,7 +49,9 @@ def solve_all(case, rng):
     """A wrong claim that none exists is shown as a success at no point."""
     found = pyqvi.solve_all(case.problem, max_solutions=20)
     if not found:
-        return SimpleNamespace(x=np.full(case.problem.size, np.nan), success=found.complete and case.is_solvable)
+        return SimpleNamespace(
+            x=np.full(case.problem.size, np.nan), success=found.complete and case.is_solvable
+        )
     return max(found, key=lambda result: case.errors(result).max())
 
 
@@ -78,7 +81,10 @@ def command(case, rng):
     sides = [(low > -np.inf) + 2 * (high < np.inf) for low, high in zip(lower, upper, strict=True)]
     lines += [f"C{i}\nn{q[i]!r}" for i in range(n)]
     lines += ["r", *(f"5 {side} {i + 1}" if side else "4 0" for i, side in enumerate(sides)), "b"]
-    lines += [["3", f"2 {low!r}", f"1 {high!r}", f"0 {low!r} {high!r}"][side] for low, high, side in zip(lower, upper, sides, strict=True)]
+    lines += [
+        ["3", f"2 {low!r}", f"1 {high!r}", f"0 {low!r} {high!r}"][side]
+        for low, high, side in zip(lower, upper, sides, strict=True)
+    ]
     for i, row in enumerate(M):
         lines += [f"J{i} {n}", *(f"{j} {entry!r}" for j, entry in enumerate(row))]
     header = f"g3 1 1 0;{n} {n} 0 0 0;{n} 0;0 0;{n} 0 0;0 0 0 1;0 0 0 0 0;{n * n} 0;0 0;0 0 0 0 0"
@@ -86,7 +92,9 @@ def command(case, rng):
         stub = Path(folder, "model")
         stub.with_suffix(".nl").write_text("\n".join([*header.split(";"), *lines, ""]))
         with contextlib.redirect_stderr(io.StringIO()):
-            if main([str(stub), "-AMPL"]) != 0:  # it refuses a model that is not square once zeros are dropped
+            if (
+                main([str(stub), "-AMPL"]) != 0
+            ):  # it refuses a model that is not square once zeros are dropped
                 return SimpleNamespace(success=False)
         answer = stub.with_suffix(".sol").read_text("utf-8").splitlines()
     return SimpleNamespace(x=np.array(answer[-1 - n : -1], float), success=answer[-1] == "objno 0 0")
@@ -118,7 +126,9 @@ def pyomo(case, rng):
             results = pyo.SolverFactory("pyqvi").solve(model)
     except ValueError:  # as the command
         return SimpleNamespace(success=False)
-    return SimpleNamespace(x=np.array([v.value for v in x.values()]), success=pyo.check_optimal_termination(results))
+    return SimpleNamespace(
+        x=np.array([v.value for v in x.values()]), success=pyo.check_optimal_termination(results)
+    )
 
 
 def jax(case, rng):
@@ -176,5 +186,7 @@ def outcome(kind, entry, seed):
     if status in (pyqvi.Status.INFEASIBLE, pyqvi.Status.UNBOUNDED) and case.is_solvable:
         return case, "FALSE PROOF"
     if status == pyqvi.Status.ALMOST_SOLVED:
-        return case, "almost" if case.is_solvable and case.errors(result).max() <= ACCEPTED else "FALSE ALMOST"
+        return case, "almost" if case.is_solvable and case.errors(
+            result
+        ).max() <= ACCEPTED else "FALSE ALMOST"
     return case, "failed"

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.expressions.tape import Tape, compile_rows
+from pyqvi._core.verdict.decision import Standard
 from pyqvi._support.aliases import Vector
 from pyqvi.interop._algebraic.model import Condition, Model, Variable
 from pyqvi.interop._algebraic.numeraire import missing_numeraire

@@ -44,17 +44,28 @@ class ContactMeasure:
         return ()
 
 
-def local_measure(contacts: Delassus, dimension: int, W: Matrix, q: Vector, r: Vector, standard: Standard) -> ContactMeasure:
+def local_measure(
+    contacts: Delassus, dimension: int, W: Matrix, q: Vector, r: Vector, standard: Standard
+) -> ContactMeasure:
     rows, u, terms = _rows(W, q, r, len(r), dimension, standard)
     return ContactMeasure(rows, contacts.relative_errors(r, u, terms), terms[::dimension].copy())
 
 
 def global_measure(
-    contacts: Delassus, dimension: int, bodies: Bodies, saddle: Matrix, w: Vector, r: Vector, v: Vector, standard: Standard
+    contacts: Delassus,
+    dimension: int,
+    bodies: Bodies,
+    saddle: Matrix,
+    w: Vector,
+    r: Vector,
+    v: Vector,
+    standard: Standard,
 ) -> ContactMeasure:
     """`saddle` takes r and v to their parts of the gaps and of the forces that are out of balance."""
     n = len(r)
-    rows, values, terms = _rows(saddle, np.concatenate([w, -bodies.f]), np.concatenate([r, v]), n, dimension, standard)
+    rows, values, terms = _rows(
+        saddle, np.concatenate([w, -bodies.f]), np.concatenate([r, v]), n, dimension, standard
+    )
     terms = terms[:n] + bodies.speeds(terms[n:])
     errors = contacts.relative_errors(r, values[:n], terms, bodies.mobilities(dimension))
     terms = terms[::dimension].copy()
@@ -71,12 +82,16 @@ def global_measure(
     return ContactMeasure(rows, np.maximum(errors, max_norm(rows.errors[n:])), terms, is_wedged)
 
 
-def _rows(A: Matrix, b: Vector, z: Vector, n: int, dimension: int, standard: Standard) -> tuple[BoxMeasure, Vector, Vector]:
+def _rows(
+    A: Matrix, b: Vector, z: Vector, n: int, dimension: int, standard: Standard
+) -> tuple[BoxMeasure, Vector, Vector]:
     """Return the measure of the equations ``A z + b``, their values and their terms. A slip is a term, and no error."""
     values, slips = AffineOperator(A, b)(z), np.zeros(len(z))
     slips[:n] = values[:n]
     slips[:n:dimension] = 0
-    rows = BoxMeasure(AffineOperator(A, b - slips), z, values - slips, _bounds(len(z), n, dimension), standard, 0)
+    rows = BoxMeasure(
+        AffineOperator(A, b - slips), z, values - slips, _bounds(len(z), n, dimension), standard, 0
+    )
     return rows, values, rows.terms + abs(slips)
 
 

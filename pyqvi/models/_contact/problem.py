@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_real, as_vector
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.contact.delassus import Delassus
@@ -16,6 +15,7 @@ from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
+from pyqvi._support.fixed import Fixed
 from pyqvi.models._contact.bodies import Bodies, entries_of
 from pyqvi.models._contact.measure import global_measure, local_measure
 from pyqvi.problems._measure import Measure
@@ -197,7 +197,9 @@ class FrictionalContact(Problem):
         if self._bodies is not None:
             raise TypeError("a FrictionalContact in global form has no W and q to change: pass a new problem")
         W, q = self._matrix.export() if M is None else M, self.q if q is None else q
-        vars(self).update(vars(FrictionalContact(W, q, self.mu, dimension=self.dimension, contacts=self.contacts)))
+        vars(self).update(
+            vars(FrictionalContact(W, q, self.mu, dimension=self.dimension, contacts=self.contacts))
+        )
 
     def _carried(self, before: Problem, x: Vector) -> Vector | None:
         """Give each contact its last reaction: by its key, or else by its place. A new one starts open."""
@@ -218,11 +220,15 @@ class FrictionalContact(Problem):
         u = operator(point)
         return u, self._delassus.assess(point, u)[0], None
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         if not isinstance(operator, BodyOperator):
             return local_measure(self._delassus, self.dimension, self._matrix, self.q, point, standard)
         bodies, v = operator.bodies, operator.body_velocities(point)
-        return global_measure(self._delassus, self.dimension, bodies, self._saddle, self._w, point, v, standard)
+        return global_measure(
+            self._delassus, self.dimension, bodies, self._saddle, self._w, point, v, standard
+        )
 
     def _label(self, index: int) -> str:
         return f"contact {index}" + ("" if self.contacts is None else f" ({self.contacts[index]!r})")

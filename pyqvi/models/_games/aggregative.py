@@ -13,13 +13,13 @@ from weakref import proxy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bounds, as_real, clipped
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi._support.checks import check_callable, check_count
+from pyqvi._support.fixed import Fixed
 from pyqvi.models._games.crowd import Crowd
 from pyqvi.models._games.crowd_moves import better_moves
 from pyqvi.models._games.player import as_constraints
@@ -191,7 +191,9 @@ class AggregativeGame(Problem):
             system.multipliers(point)[self._width :],
         )
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         assert isinstance(operator, AggregativePlay)
         system, point = operator.conditions(point), operator.lifted(point)
         return KKTMeasure(system, point, standard, goal, *operator.uncertainty(point))

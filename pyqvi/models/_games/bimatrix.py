@@ -114,7 +114,9 @@ class Bimatrix(Problem):
         strays = [abs(mix.sum() - 1) - mix.min(initial=0) for mix in (x, y)]
         return np.concatenate([by_row, by_column]), np.array(gains + strays), None
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         x, y = np.split(point[: self.size], [len(self.A)])
         return mixed_measure([x, y], [_costs(self.A) @ y, _costs(self.B.T) @ x])
 

@@ -24,7 +24,9 @@ _FEW = 3  # variables of a player, up to which that guess saves nothing
 class Crowd(CallbackOperator):
     """Maps the choices and their sum, end to end, to each player's gradient and zeros for the sum."""
 
-    _last: tuple[bytes, Vector, Vector] | None = None  # where it was differenced, with the noise and the misfits
+    _last: tuple[bytes, Vector, Vector] | None = (
+        None  # where it was differenced, with the noise and the misfits
+    )
 
     def __init__(
         self,

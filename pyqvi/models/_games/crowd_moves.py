@@ -46,7 +46,9 @@ def better_moves(play: Any, system: KKTSystem, point: Vector, tol: float) -> Ite
         yield from (Move(player, hint, 0.0) for player, hint in suspects[_MOST_SEARCHES:])
 
 
-def _suspects(play: Any, system: KKTSystem, point: Vector, slopes: Vector, tol: float) -> list[tuple[int, Vector]]:
+def _suspects(
+    play: Any, system: KKTSystem, point: Vector, slopes: Vector, tol: float
+) -> list[tuple[int, Vector]]:
     """Return the players whose Lagrangian falls at some sample, with that sample, by the size of the fall."""
     x, (lower, upper), random = play.choices(point), (play.lower, play.upper), np.random.default_rng(0)
     pull = play.choices(system.parts(point[: system.n])[1].T @ system.multipliers(point))
@@ -75,7 +77,7 @@ def _suspects(play: Any, system: KKTSystem, point: Vector, slopes: Vector, tol: 
         any(is_wide_enough(radius) for radius in _WIDER)
     largest, is_free = abs(x).max(axis=1), (abs(slopes) <= tol).any(axis=1)
     smallest = np.where(is_free | (largest > 0), largest, np.inf).min()
-    for radius in _NARROWER[_NARROWER > smallest / 10]:
+    for radius in _NARROWER[smallest / 10 < _NARROWER]:
         is_wide_enough(radius)
     is_boxed = np.isfinite(upper - lower)
     for share in _STRATA if (is_boxed & (upper - lower > _RADII[-1] * sizes / 10)).any() else ():
@@ -94,7 +96,9 @@ def _deviation(play: Any, player: int, x: Vector, hint: Vector) -> Deviation:
 
     costs = PseudoGradient([CallbackOperator(cost, None, (), k, 1)], [None], [k], bounds)
     rows = StackedRows([LinearRows(A, low[player], high[player]), others])
-    return Deviation(costs, 0, slice(0, k), bounds, rows, present, np.maximum(abs(present), abs(hint - present)))
+    return Deviation(
+        costs, 0, slice(0, k), bounds, rows, present, np.maximum(abs(present), abs(hint - present))
+    )
 
 
 class _WithOthers(Rows):

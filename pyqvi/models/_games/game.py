@@ -13,13 +13,13 @@ from weakref import proxy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_vector, clipped
 from pyqvi._core.functions.operator import Operator
 from pyqvi._core.models.game_gradients import PseudoGradient
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_choice, check_dense_size, check_number, check_positive
+from pyqvi._support.fixed import Fixed
 from pyqvi.models._games.noise import Uncertainty
 from pyqvi.models._games.player import Player, as_constraints
 from pyqvi.models._games.responses import ROUNDING, Deviation, Move, objection_of
@@ -289,9 +289,13 @@ class Game(Problem):
             return operator(x), np.append(np.zeros(self.size), nan), None
         return system.parts(x)[0], errors, system.multipliers(point)
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         assert isinstance(operator, Play)
-        return KKTMeasure(*operator.completed(point), standard, goal, *operator.uncertainty(point[: self.size]))
+        return KKTMeasure(
+            *operator.completed(point), standard, goal, *operator.uncertainty(point[: self.size])
+        )
 
     def _objection(
         self, operator: Operator, point: Vector, measure: Measure, standard: Standard
@@ -386,7 +390,9 @@ class Play(PseudoGradient):
                 deviation = None if player in moved else self.deviation(player, x, sizes)
             except Undefined:
                 continue
-            if deviation and (move := deviation.better_move(hint, multipliers, slopes[own], margins[own], tol)):
+            if deviation and (
+                move := deviation.better_move(hint, multipliers, slopes[own], margins[own], tol)
+            ):
                 yield Move(player, *move)
                 x = deviation.joint(move[0])
                 moved.add(player)

@@ -51,7 +51,9 @@ class GameAuto(Auto):
             super()._run(run)
             found = run.finding()
             if found.verdict > BEATEN and beaten and run.status is Status.STALLED:
-                run.consider(beaten[-1], run.method)  # which says more than a point that is not even stationary
+                run.consider(
+                    beaten[-1], run.method
+                )  # which says more than a point that is not even stationary
             if found.objection is None or run.status is not Status.STALLED or len(beaten) == _RESTARTS:
                 return
             x, better = found.seen.point[:n], found.objection.better

@@ -99,7 +99,9 @@ class NormalForm(Problem):
         strays = abs(np.add.reduceat(x, starts) - 1) - np.minimum.reduceat(x, starts).clip(max=0)
         return regrets, np.concatenate([gains, strays]), None
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         return mixed_measure([point[own] for own in self._parts], [fun[own] for own in self._parts])
 
     def _label(self, index: int) -> str:
@@ -152,7 +154,10 @@ class _BarrierPath(Method):
             if run.is_over:
                 return
             if finished == _MOST_FINISHED or run.status is Status.EVALUATION_ERROR:
-                run.end(Status.STALLED, "the paths end above the tolerance" if finished else "the payoffs overflow")
+                run.end(
+                    Status.STALLED,
+                    "the paths end above the tolerance" if finished else "the payoffs overflow",
+                )
                 return
 
 

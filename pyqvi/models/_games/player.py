@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_bounds, as_real
 from pyqvi._core.functions.operator import Operator
 from pyqvi._function import Function
 from pyqvi._support.aliases import Bounds, Vector
 from pyqvi._support.checks import check_callable, check_count
+from pyqvi._support.fixed import Fixed
 from pyqvi.sets._base import Set
 from pyqvi.sets._constraints import Constraints, as_set
 

@@ -76,7 +76,14 @@ class Deviation:
     """
 
     def __init__(
-        self, costs: PseudoGradient, player: int, own: slice, bounds: Bounds, rows: Rows, x: Vector, sizes: Vector
+        self,
+        costs: PseudoGradient,
+        player: int,
+        own: slice,
+        bounds: Bounds,
+        rows: Rows,
+        x: Vector,
+        sizes: Vector,
     ) -> None:
         self.sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
         self.costs, self.player, self.own, self.rows, self.x = costs, player, own, rows, x
@@ -189,7 +196,10 @@ class Deviation:
                     method="SLSQP",
                     bounds=np.transpose(self.bounds) / sizes[:, None],
                     constraints=self._constraints(),
-                    options={"ftol": ROUNDING * max(abs(self.level) / stake, 1), "maxiter": 100 + 5 * len(start)},
+                    options={
+                        "ftol": ROUNDING * max(abs(self.level) / stake, 1),
+                        "maxiter": 100 + 5 * len(start),
+                    },
                 )
             choice = (found.x * sizes).clip(*self.bounds)
             for _ in range(_RESTORATIONS):

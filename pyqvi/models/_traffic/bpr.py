@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._support.aliases import Vector
+from pyqvi._support.fixed import Fixed
 
 
 class BPR:

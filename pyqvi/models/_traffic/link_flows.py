@@ -36,7 +36,9 @@ class LinkFlows(Problem):
         self.traffic, self.size = traffic, traffic.size
         self._best = self._latest = np.zeros(0), Routes(traffic._network), np.zeros(0)
 
-    def remember(self, point: Vector, routes: Routes, flows: Vector, residual: float, progress: Progress) -> None:
+    def remember(
+        self, point: Vector, routes: Routes, flows: Vector, residual: float, progress: Progress
+    ) -> None:
         """Note the flows on the routes of a point that is about to be yielded."""
         self._latest = point, routes, flows
         if residual <= progress.best_score:
@@ -55,7 +57,9 @@ class LinkFlows(Problem):
                 return Assignment(costs, least, routes, flows), errors, least
         return Assignment(costs, least, Routes(self.traffic._network), np.zeros(0)), errors * nan, least
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         costs, least, routes, flows = fun
         demanded = None if self.traffic._demand is None else self.traffic._demand_function()
         return pair_measure(routes.owners(), flows, routes.sums(costs), least, demanded)

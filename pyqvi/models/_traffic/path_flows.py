@@ -137,7 +137,9 @@ class PathFlows(Problem):
         self.check_declaration(loading)
         return (own, loading), errors, least
 
-    def _measure(self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float) -> Measure:
+    def _measure(
+        self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
+    ) -> Measure:
         table, flows, *_, prices = fun[1]
         return pair_measure(table.owners, flows, prices, table.least(prices), self.demand)
 

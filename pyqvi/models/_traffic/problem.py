@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyqvi._support.fixed import Fixed
 from pyqvi._core.base.arrays import as_vector
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.operator import Operator
@@ -16,6 +15,7 @@ from pyqvi._core.models.traffic_routes import Network, Routes
 from pyqvi._function import Function
 from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_callable, check_choice, check_number
+from pyqvi._support.fixed import Fixed
 from pyqvi.models._traffic.bpr import BPR, require
 from pyqvi.models._traffic.link_flows import LinkFlows, usable
 from pyqvi.models._traffic.path_flows import PathFlows
@@ -160,8 +160,12 @@ class Traffic(Problem):
         return Traffic(**(kept | changes))
 
     def _refresh(self) -> None:
-        is_demand_as_built = self.demand is self._demand.F if self._demand else type(self.demand) is np.ndarray
-        has_listed_paths = not isinstance(self.paths, str) or (self.paths == "all" and self.path_cost is not None)
+        is_demand_as_built = (
+            self.demand is self._demand.F if self._demand else type(self.demand) is np.ndarray
+        )
+        has_listed_paths = not isinstance(self.paths, str) or (
+            self.paths == "all" and self.path_cost is not None
+        )
         if not is_demand_as_built or has_listed_paths != (self._fixed_paths is not None):
             vars(self).update({"_fixed_paths": None} | vars(self.replace()))
 
