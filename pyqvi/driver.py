@@ -211,4 +211,4 @@ def _finish_quietly(method: Method, run: Run) -> Result:
 
 
 if np.lib.NumpyVersion(np.__version__) >= "2.0.0":  # whose decorator is quicker, and safe in threads
-    _finish_quietly = np.errstate(all="ignore")(_finish)  # type: ignore[assignment]
+    _finish_quietly = np.errstate(all="ignore")(_finish)

@@ -35,7 +35,7 @@ cdef double STEP_CUT = 16  # from one attempt to the next; a power of two keeps 
 cdef double NOISE = 1e-13  # relative to the value; a smaller disagreement is rounding
 cdef double AGREEMENT = 1e-5  # of the two orders; the error of the fourth is about its square
 cdef double BENT_AGREEMENT = 5e-4  # the same against the second difference, for slopes near zero
-cdef double MISFIT = 2  # times their disagreement, since the fourth order is then little better than the second
+cdef double MISFIT = 2  # times their disagreement, as the fourth order is then little better than the second
 cdef double TINY = 1e-3, HUGE = 1e6  # x counts as of size 1 between these; beyond, its largest sets the steps
 cdef double VISIBLE = 1e-9  # relative to the value; a step that changes less was too short after all
 cdef double ROUNDING = DBL_EPSILON / 4  # of a difference, relative to the value, in the root mean square

@@ -86,7 +86,7 @@ cdef class KeptTableau(Workspace):
         cdef const double* high = data(upper, n)
         cdef bint is_solved = False
         cdef Limits limits = limits_of(tol, 0, True)
-        cdef Rows rows = Rows(n, x, F, low, high, self.value, self.low, self.high)  # which each round fills anew
+        cdef Rows rows = Rows(n, x, F, low, high, self.value, self.low, self.high)  # spare between rounds
         cdef Summary summary
         vectors.clip(n, data(start, n), low, high, x)
         with nogil:

@@ -96,14 +96,15 @@ KERNEL int solve_by_single_pivots(ptrdiff_t n, const double *M, const double *lo
     return pivot_loop(n, width, M, lower, upper, F, x, T);
 }
 
-PIECE double largest_gap(ptrdiff_t n, const double *x, const double *F, const double *lower, const double *upper) {
+PIECE double largest_gap(ptrdiff_t n, const double *x, const double *F, const double *lower,
+                         const double *upper) {
     double gap = 0;
     for (ptrdiff_t i = 0; i < n; i++) gap = larger(gap, fabs(clamp(F[i], x[i] - upper[i], x[i] - lower[i])));
     return gap;
 }
 
-/* The whole of a small solve, for a loop in which each call counts. Put the solution into the x of the rows, and
- * measure it. Return the residual, or infinity unless it is down to rounding. `work` is as above. */
+/* The whole of a small solve, for a loop in which each call counts. Put the solution into the x of the rows,
+ * and measure it. Return the residual, or infinity unless it is down to rounding. `work` is as above. */
 KERNEL double solve_small_lcp(const Rows *rows, const double *M, const double *q, const double *start,
                               double share, Summary *summary, double *work) {
     const ptrdiff_t n = rows->n;

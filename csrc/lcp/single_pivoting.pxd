@@ -9,4 +9,5 @@ cdef extern from "lcp/single_pivoting.h" nogil:
         Py_ssize_t n, const double* M, const double* lower, const double* upper, const double* F, double* x,
         double* work)
     double solve_small_lcp(
-        const Rows* rows, const double* M, const double* q, const double* start, double share, Summary* summary, double* work)
+        const Rows* rows, const double* M, const double* q, const double* start, double share,
+        Summary* summary, double* work)

@@ -44,6 +44,6 @@ def solve_small(Matrix M not None, q, lower, upper, double tol):
     cdef Rows rows = Rows(n, x, F, low, high, &tableau[0], &tableau[n], &tableau[2 * n])
     cdef Summary summary = measure_dense_lcp(&rows, M.values, offset, F, limits.share)
     history[1] = vectors.box_residual(n, x, F, low, high)
-    if not (history[1] <= EXACT * history[0] and is_plainly_solved(M, &rows, summary, history[1], &limits, None)):
+    if history[1] > EXACT * history[0] or not is_plainly_solved(M, &rows, summary, history[1], &limits, None):
         return None
     return point, value, history[1], to_array(2, history), 1 + is_shifted

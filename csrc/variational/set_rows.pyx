@@ -24,8 +24,8 @@ cdef int DONE = -2 ** 30  # in place of the rank of a row that has been measured
 cdef class SetRows(Workspace):
     """The measure of x, where the operator has the value F. `bounds` hold the set.
 
-    `common` is the size of the largest unknown of each one's factor of the set. The unknowns of a factor count
-    as that large if they `share_units`, and else only where they are zero.
+    `common` is the size of the largest unknown of each one's factor of the set. The unknowns of a factor
+    count as that large if they `share_units`, and else only where they are zero.
     """
 
     cdef Operator operator

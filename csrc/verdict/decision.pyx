@@ -35,7 +35,7 @@ cdef Verdict decide(const Evidence* point, const Limits* limits) noexcept nogil:
 
 
 cdef bint is_success(Verdict verdict, double error, bint has_gone_on, const Limits* limits) noexcept nogil:
-    """A solve that was cut short has had no chance to mend a doubtful point, so only `tol` can excuse that."""
+    """A solve that was cut short had no chance to mend a doubtful point, so only `tol` can excuse that."""
     return verdict == SOLVED or (verdict == DOUBTFUL and (has_gone_on or error <= SLACK * limits.tol))
 
 

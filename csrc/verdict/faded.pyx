@@ -35,8 +35,10 @@ cdef void limit_moves(Matrix J, double longest, double change, double* most) noe
         most[j] = min(longest, change / most[j])
 
 
-cdef bint zero_faded(Matrix J, const Rows* rows, double passing, const double* most, double* x) noexcept nogil:
-    """In each row that fails, put its unknown on the bound, or else all at zero. None moves beyond its `most`.
+cdef bint zero_faded(
+    Matrix J, const Rows* rows, double passing, const double* most, double* x
+) noexcept nogil:
+    """In each row that fails, put its unknown on the bound, or else all at zero. None moves beyond `most`.
 
     `x` is that of the rows. Return whether it has changed.
     """

@@ -28,7 +28,9 @@ cdef class BoxMeasure(Workspace):
     cdef double lend(self) except -1 nogil
     cdef bint runs_off(self, Matrix links) except -1 nogil
     cdef bint tidy(self, double* x, double* F) except -1 nogil
-    cdef Verdict judge(self, double* x, double* F, const double* lower, const double* upper) except? RUN_OFF nogil
+    cdef Verdict judge(
+        self, double* x, double* F, const double* lower, const double* upper
+    ) except? RUN_OFF nogil
     cdef Verdict weigh(self) except? RUN_OFF nogil
 
 

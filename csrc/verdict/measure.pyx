@@ -16,6 +16,7 @@ from pyqvi._core.verdict.probes cimport PROBES, is_enough, probe_constants, prob
 
 # All of these were found by trial.
 cdef double RECENT = 1e-4  # relative; a Jacobian from so near shows the terms
+cdef double CLEAR = 1e-10  # at a larger error, the terms that differences show may be the noise of F
 cdef double RESOLVED = 1e-5  # of its typical size; differences overrate the slopes at a smaller unknown
 cdef Py_ssize_t AFFORDABLE = 60  # unknowns, up to which a verdict may always cost an evaluation for each
 cdef Py_ssize_t MOST_PRODUCTS = 300  # and up to which it may cost a product with a matrix for each
@@ -47,7 +48,7 @@ cdef class BoxMeasure(Workspace):
         if sizes is None and known is None and shows_terms(operator, self.rows.x):
             self.J = operator.J
             self.by_matrix()
-            if operator.affine or self.error <= goal:
+            if operator.affine or self.error <= (min(goal, CLEAR) if operator.is_differenced else goal):
                 return
         self.J = None
         self.by_probes(
@@ -85,7 +86,7 @@ cdef class BoxMeasure(Workspace):
 
     @property
     def is_far(self):
-        """Whether `has_run_off` has met terms that dwarf the constants. A nearer solution would round less."""
+        """Whether `has_run_off` has met terms that dwarf the constants. A nearer solution rounds less."""
         return self.run_off is not None and self.run_off.is_far
 
     def lenient_errors(self):
@@ -97,7 +98,7 @@ cdef class BoxMeasure(Workspace):
         return self.runs_off(links)
 
     def tidied(self):
-        """Return a list that holds x with exact zeros in the rows whose terms have faded, if there are any."""
+        """Return a list that holds x with exact zeros in the rows that have faded, if there are any."""
         cdef Py_ssize_t n = self.rows.n
         self.find_matrix()
         if self.J is None:
@@ -241,7 +242,7 @@ cdef class BoxMeasure(Workspace):
         return self.run_off.finds(self.operator, links, &rows, passing, self.limits.share)
 
     cdef bint tidy(self, double* x, double* F) except -1 nogil:
-        """Zero the faded rows, in the rows' own x and F. Return whether they have changed, and are defined."""
+        """Zero the faded rows, in the rows' own x and F. Return whether they changed, and are defined."""
         cdef Rows rows = self.rows
         cdef double* most = self.work
         cdef double residual = vectors.box_residual(rows.n, x, F, rows.lower, rows.upper)
@@ -254,7 +255,9 @@ cdef class BoxMeasure(Workspace):
             count += 1
         return count > 0
 
-    cdef Verdict judge(self, double* x, double* F, const double* lower, const double* upper) except? RUN_OFF nogil:
+    cdef Verdict judge(
+        self, double* x, double* F, const double* lower, const double* upper
+    ) except? RUN_OFF nogil:
         """Return the verdict on a point of a linear problem with the matrix J, which may get exact zeros."""
         cdef Py_ssize_t n = self.rows.n
         self.rows.x, self.rows.F, self.rows.lower, self.rows.upper = x, F, lower, upper

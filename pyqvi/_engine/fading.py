@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyqvi._support.aliases import Mask, Vector
+from pyqvi._support.aliases import Indices, Mask, Vector
 
 # All of these were found by trial.
 GROWN = 1.5  # times its start; only an unknown that has grown so much may be running off
 _STRIDES = 2.0 ** (2 ** np.arange(1, 9))  # of the walk outward, which ends at 1e77 times x
 _FALL = 0.1  # a row that keeps more of its value on that walk does not die away
 _INWARD = 2.0 ** -np.array([10, 20, 40, 80])  # of x; at one, a row that has rounded to zero is alive
-_MOST_ROWS = 4  # that are searched, at some forty evaluations each
+_MOST_ROWS = 4  # that are searched, at up to some forty evaluations each
 _HALVINGS = 40  # of the search for the point where it becomes zero
 _STRETCH = 1e-4  # relative; the last step of floating point holds for longer
 _LAST_STEP = 0.1  # of the value further in; a larger one is a jump of the function itself
@@ -23,12 +23,15 @@ _LAST_STEP = 0.1  # of the value further in; a larger one is a jump of the funct
 Errors = Callable[[Vector], Vector]
 
 
-def is_fading(errors_at: Errors, x: Vector, x0: Vector, row: int, errors: Vector) -> bool:
-    """Return whether a row keeps its sign and dies away, as the unknowns that have grown grow further."""
+def is_fading(errors_at: Errors, x: Vector, x0: Vector, rows: Indices, errors: Vector) -> bool:
+    """Return whether one of the first rows keeps its sign and dies away, as the grown unknowns grow on."""
     grown = abs(x) > GROWN * abs(x0)
-    own = grown & (np.arange(len(x)) == row)
-    choices = [grown] if own.sum() in (0, grown.sum()) else [own, grown]
-    return any(moving.any() and _dies_away(errors_at, x, moving, row, errors[row]) for moving in choices)
+    for row in rows.tolist()[:_MOST_ROWS]:
+        own = grown & (np.arange(len(x)) == row)
+        choices = [grown] if own.sum() in (0, grown.sum()) else [own, grown]
+        if any(moving.any() and _dies_away(errors_at, x, moving, row, errors[row]) for moving in choices):
+            return True
+    return False
 
 
 def _dies_away(errors_at: Errors, x: Vector, moving: Mask, row: int, first: float) -> bool:

@@ -95,11 +95,11 @@ def _rounding(problem: Problem, standard: Standard, found: Finding) -> str:
 
 def _running_off(problem: Problem, found: Finding, run_off: Finding) -> str:
     size = max_norm(run_off.seen.point)
-    text = f"the error seems small, beside its own terms or beside tol, only where x has run off, to {size:.0e}. "
+    text = f"the error seems small only where x has run off, to {size:.0e}. {_HAS_NONE}"
     if found is not run_off and found.seen.residual < np.inf:
         worst = problem._label(int(abs(found.seen.errors).argmax()))
-        return f"{text}{_HAS_NONE} At the best other point the largest error, {found.seen.residual:.2e}, is in {worst}."
-    return text + _HAS_NONE
+        text += f" At the best other point the largest error, {found.seen.residual:.2e}, is in {worst}."
+    return text
 
 
 def _tiny_terms(problem: Problem, found: Finding, status: Status) -> str:

@@ -55,8 +55,8 @@ class Run:
     """The state of one solve. A method hands its steppers to `iterate`, until the solve `is_over`.
 
     Only the run assigns to its fields. Without a `standard` it solves a subproblem, for which a residual
-    within `tol` is enough. If it `pauses`, it is over once a stepper has met `tol` at no solution, so that its
-    method can try other units.
+    within `tol` is enough. If it `pauses`, it is over once a stepper has met `tol` at no solution, so that
+    its method can try other units.
 
     Attributes
     ----------
@@ -132,8 +132,8 @@ class Run:
     def iterate(self, stepper: Stepper, method: str, budget: int = UNLIMITED, strictness: float = 1) -> int:
         """Advance a stepper by up to `budget` iterations, and return the `Outcome` of the last one.
 
-        The stepper aims at `strictness` times the tolerance, and at less for as long as that helps. If it gives
-        up or spends its budget, the solve is not over, and another may try.
+        The stepper aims at `strictness` times the tolerance, and at less for as long as that helps. If it
+        gives up or spends its budget, the solve is not over, and another may try.
         """
         progress, watcher, error = self.progress, self.watcher, inf
         spent = progress.nit + budget

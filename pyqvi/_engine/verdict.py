@@ -31,6 +31,7 @@ _NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a sma
 _FLAT = 1e-7  # of its first size; a slope that has fallen to this has all but reached its level
 _HUGE = 1e7  # from here the rounding of x itself is near the default tolerance
 _FAR = 1e4  # times its start; an unknown that has grown so much may be where a row rounds to zero
+_FADING = 1e-5  # even exp(-x) is a larger share of its terms than this, until it underflows
 _NOISE_MARGIN = (
     30  # an error within this factor of what one rounding of x does to it cannot be told from noise
 )
@@ -87,7 +88,7 @@ class Judge:
         if verdict != UNSOLVED:
             has_run_off = verdict != REFUTED and measure.has_run_off()
             is_far = has_grown(seen.point, self.x0, _FAR, _HUGE)
-            if is_far or measure.error > standard.doubt or measure.has_flat_rows:
+            if is_far or measure.error > _FADING or measure.has_flat_rows:
                 has_run_off = has_run_off or self._fades(seen, measure, is_far)
         if verdict <= ROUNDED and not has_run_off:
             objection = self.problem._objection(self.operator, seen.point, measure, standard)
@@ -205,8 +206,9 @@ class Judge:
                 is_flat |= (seen.errors == 0) & (errors_at(4 * x) == 0)
             if is_flat.any() and is_rounded_to_zero(errors_at, x, is_flat, is_far):
                 return True
-            row = int(measure.errors.argmax())
-            return measure.error > self.standard.doubt and is_fading(errors_at, x, self.x0, row, seen.errors)
+            errors = measure.errors
+            rows = np.flatnonzero(errors > _FADING)
+            return is_fading(errors_at, x, self.x0, rows[np.argsort(-errors[rows])], seen.errors)
 
     @cached_property
     def _first(self) -> Verified:

@@ -111,7 +111,7 @@ class _Compiled:
 
 
 def _is_whole(text: str, operands: int) -> bool:
-    """Return whether a program's text tells all that it does, so that it may stand for another with that text.
+    """Return whether a program's text tells all that it does, so that it may serve as its key.
 
     It does not if it calls back into Python, or takes some of its constants as further arguments.
     """

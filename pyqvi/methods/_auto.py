@@ -125,12 +125,12 @@ class Auto(Method):
 
 
 def _is_good_enough(found: Finding) -> bool:
-    """Return whether a large problem fails only in rows that have faded to the rounding of their neighbours."""
+    """Return whether a large problem fails only in rows that have faded to mere rounding."""
     return found.verdict == DOUBTFUL and len(found.seen.point) >= _MANY and found.lenient_error <= _FADED
 
 
 def _ends_with(run: Run, inner: Run, restated: Restatement) -> bool:
-    """End the run if the restated one has reached a proof or the last iteration. Return whether it has ended."""
+    """End the run if the restated one has a proof or is out of iterations. Return whether it is over."""
     if inner.status is Status.INFEASIBLE and not _rests_on_lent_terms(run):
         assert inner.certificate is not None
         weights = inner.certificate / restated.error_unit

@@ -225,7 +225,7 @@ class DynamicOligopoly(QVI):
         return self._marginal(x) if self._marginal else self._differences(x)[0]
 
     def _differences(self, x: Array) -> Array:
-        """Return the marginal profits, their rounding errors, and how far off those are that have not settled."""
+        """Return the marginal profits, their rounding errors, and the misfits of unsettled ones."""
         scales, marginals = _inward_scales(x, self._lower, self._upper), np.empty((3, *self._shape))
         reach = np.zeros(self.markets), np.full(self.markets, _REACH)
 
@@ -326,8 +326,8 @@ class DynamicOligopoly(QVI):
         if not misfits.max() > standard.tol:
             return None
         complaint = (
-            f"the differences of the profit do not settle in {self._label(int(misfits.argmax()))}: it may have "
-            "a kink. Give marginal_profit."
+            f"the differences of the profit do not settle in {self._label(int(misfits.argmax()))}: "
+            "it may have a kink. Give marginal_profit."
         )
         return Objection(Status.STALLED, complaint, float(misfits.max()))
 

@@ -81,7 +81,7 @@ class KKTSystem:
         return box_errors(point, self.values(point), self.lower, self.upper)
 
     def worst_values(self, point: Vector, uncertainty: Vector | float = 0.0) -> Vector:
-        """Return the values with the largest errors that unsettled differences and this uncertainty of F allow."""
+        """Return the values at their worst, given unsettled differences and this uncertainty of F."""
         values, n = self.values(point), self.n
         margins = np.zeros(len(point))
         margins[:n] = uncertainty + self.rows.misfits(point[:n], self.multipliers(point))

@@ -9,7 +9,7 @@ from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._core.verdict.decision import Standard
 from pyqvi._core.verdict.measure import FEW, BoxMeasure
 from pyqvi._support import matrices
-from pyqvi._support.aliases import Vector
+from pyqvi._support.aliases import Mask, Vector
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.sets._rows import Undefined
 
@@ -98,7 +98,7 @@ def fitted_point(system: KKTSystem, x: Vector, terms: Vector, near: float) -> Ve
     return point.clip(np.append(x, system.lower[n:]), np.append(x, system.upper[n:]))
 
 
-def _fit(A: Vector, b: Vector, is_free: Vector, sides: Vector) -> Vector:
+def _fit(A: Vector, b: Vector, is_free: Mask, sides: Mask) -> Vector:
     """Return the u with A u nearest to b, where a row may exceed b on a lower side or fall short on an upper.
 
     Only the free entries of u may be negative. A large problem heeds neither that nor those rows.

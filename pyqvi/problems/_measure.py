@@ -32,7 +32,7 @@ class Measure(Protocol):
 
     @property
     def is_far(self) -> bool:
-        """Whether `has_run_off` has met terms that dwarf the constants. A nearer solution would round less."""
+        """Whether `has_run_off` has met terms that dwarf the constants. A nearer solution rounds less."""
 
     def lenient_errors(self) -> Vector:
         """Return the errors if rows whose terms have faded borrow those of their neighbours."""

@@ -73,14 +73,14 @@ def set_fault(C: Set, x: Vector, F: Vector) -> str:
 
 
 def note_empty_set(result: Result, description: Description, x: Vector) -> None:
-    """Begin the message of a game's failure by saying that no point meets its constraints, if none seems to."""
+    """Say first, in a game's message of failure, if no point seems to meet its constraints."""
     if result.status in (Status.TIME_LIMIT, Status.STOPPED):
         return
     with np.errstate(all="ignore"), suppress(Undefined):
         if violation := least_violation(description, x):
             result.message = (
-                "The players' joint set appears to be empty: the nearest that the constraints come to holding "
-                f"is {violation:.2e}. {result.message}"
+                "The players' joint set appears to be empty: the nearest that the constraints come to "
+                f"holding is {violation:.2e}. {result.message}"
             )
 
 

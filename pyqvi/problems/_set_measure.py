@@ -1,8 +1,8 @@
 """The measure of a point of a set that has a projection.
 
 `_core/variational/set_rows` may overrate an error, since a projection spreads the rounding of heavy rows over
-light ones. If it finds one, a set that has constraints is asked again through its KKT conditions. A cone and a `Projection` have none,
-and the unknowns of each share one unit.
+light ones. If it finds one, a set that has constraints is asked again through its KKT conditions. A cone
+and a `Projection` have none, and the unknowns of each share one unit.
 """
 
 from collections.abc import Iterator
@@ -36,7 +36,8 @@ class SetMeasure:
         self, operator: Operator, C: Set, point: Vector, F: Vector, standard: Standard, goal: float
     ) -> None:
         self.operator, self.C, self.point, self.standard, self.goal = operator, C, point, standard, goal
-        self.x, self.F = x, _ = point[: operator.n], F
+        x = self.x = point[: operator.n]
+        self.F = F
         self.projector, self.bounds = C._projector(len(x)), C._bounds(len(x))
         shape = largest_by_factor(C, x), not C._smooth, C._is_box
         self.rows = rows = SetRows(operator, self.projector, x, F, self.bounds, *shape, goal)
@@ -81,7 +82,7 @@ class SetMeasure:
 
     @cached_property
     def _conditions(self) -> KKTMeasure | None:
-        """The better of the measures with the point's own multipliers, if it has any, and with fitted ones."""
+        """The better measure: with the point's own multipliers, if it has any, or with fitted ones."""
         if not self.C._smooth:
             return None
         try:

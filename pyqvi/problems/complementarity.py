@@ -53,9 +53,7 @@ class BoxProblem(Problem):
                     for b in map(np.asarray, (lower, upper))
                 )
             )
-        elif self.size is None and (spread := self._spread) is not None and len(spread[0]):
-            if spread[0].item(0) != lower.item() or spread[1].item(0) != upper.item():
-                self._spread = None
+        self._spread = None
 
     def _flat_bound(self, name: str, bound: Any, absent: float) -> Any:
         """Return a bound as a number or a vector, and note the size and the shape that it tells."""

@@ -50,6 +50,7 @@ class Polyhedron(FixedSet):
     array([1., 0.])
     """
 
+    _built_with: ArrayLike = ()  # the bounds that `_normals` and `_limits` hold
     size: int
 
     def __init__(
@@ -160,8 +161,6 @@ class Affine(Polyhedron):
     >>> sets.Affine([[1, 1]], [2]).project([0, 0])
     array([1., 1.])
     """
-
-    _built_with: ArrayLike = ()  # the bounds that `_normals` and `_limits` hold
 
     def __init__(self, A: MatrixLike, b: ArrayLike) -> None:
         if A is None:

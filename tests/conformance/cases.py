@@ -89,7 +89,7 @@ def lcp(rng, most=10):
 
 
 class Field:
-    """A strongly monotone G(y) = M y + c y^3 + q of independent blocks, with a planted value at a planted point."""
+    """A strongly monotone G(y) = M y + c y^3 + q of independent blocks, with a planted value."""
 
     def __init__(self, rng, blocks, is_symmetric=False):
         self.M = block_diag(

@@ -174,7 +174,7 @@ def is_available(entry):
 
 
 def outcome(kind, entry, seed):
-    """Return the case of a seed, and "solved", "almost", "failed" or, for a false claim, words in capitals."""
+    """Return the case of a seed, and "solved", "almost", "failed" or a false claim in capitals."""
     rng = np.random.default_rng(seed)
     case = kind(rng)
     with np.errstate(all="ignore"):

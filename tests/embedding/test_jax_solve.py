@@ -170,3 +170,21 @@ def test_an_argument_that_the_jacobian_ignores_may_change_its_shape():
     for shift in np.ones(1), np.ones(2):
         jac = interop.with_jacobian(lambda x, shift: 3 * x + shift)[1]
         np.testing.assert_array_equal(jac(np.ones(2), shift), 3 * np.eye(2))
+
+
+def test_models_that_differ_only_inside_a_callback_share_no_program():
+    def model(level):
+        shape = jax.ShapeDtypeStruct((1,), float)
+        shift = jax.custom_jvp(
+            lambda x: jax.pure_callback(lambda x: np.asarray(x - level, x.dtype), shape, x)
+        )
+        shift.defjvp(lambda primals, tangents: (shift(*primals), *tangents))
+        return shift
+
+    roots = [solve(pyqvi.Equations(model(level)), [1.0]).x[0] for level in (3, 5)]
+    assert roots == pytest.approx([3, 5])
+
+
+def test_an_argument_that_is_not_traced_keeps_its_digits():
+    problem = pyqvi.Equations(lambda x, a: x - 1e9 * (a - 1), args=(np.array([1 + 1e-9]),))
+    assert solve(problem, [0.0]).x[0] == pytest.approx(1, rel=1e-5)

@@ -128,3 +128,10 @@ pyo.assert_optimal_termination(pyo.SolverFactory("pyqvi").solve(m))
 print(round(m.price["wine"].value, 6), "pyqvi" in sys.modules)
 """
     assert run_python("-c", script).split() == ["0.75", "False"]
+
+
+def test_a_special_ordered_set_is_refused(stub, capsys):
+    path = Path(f"{stub}.nl")
+    head, body = path.read_text().split("C0\n", 1)
+    path.write_text(f"{head}S0 1 sosno\n0 1\nC0\n{body}")
+    assert main([str(stub), "-AMPL"]) == 2 and "special ordered set" in capsys.readouterr().err

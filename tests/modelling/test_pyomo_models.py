@@ -359,3 +359,20 @@ def test_rounding_in_one_equation_does_not_let_a_bound_excuse_another():
     model.sum = pyo.Constraint(expr=1e12 * (np.pi * model.y + np.e * model.z) == 1e12 / 7)
     model.difference = pyo.Constraint(expr=1e12 * (2**0.5 * model.y - 3**0.5 * model.z) == 1e12 / 11)
     assert solve(model, load_solutions=False).solver.termination_condition == Ending.noSolution
+
+
+def test_a_deactivated_block_is_refused():
+    model = pyo.ConcreteModel()
+    model.part = pyo.Block()
+    model.part.x = pyo.Var(initialize=1)
+    model.part.root = pyo.Constraint(expr=model.part.x**2 == 9)
+    model.part.deactivate()
+    with pytest.raises(ValueError, match="'part' is deactivated"):
+        pyo.SolverFactory("pyqvi").solve(model.part)
+
+
+def test_a_bound_in_tiny_units_excuses_no_equation():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=3e-10, bounds=(2e-10, None))
+    model.level = pyo.Constraint(expr=model.x == 1e-10)
+    assert not pyo.check_optimal_termination(pyo.SolverFactory("pyqvi").solve(model))

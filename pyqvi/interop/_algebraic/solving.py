@@ -84,11 +84,11 @@ def _attempts(system: System, options: dict[str, Any], began: float) -> Result:
 
 
 def _holds_as_stated(system: System, result: Result, box: Vector, options: dict[str, Any]) -> bool:
-    """Return whether the stated conditions deserve the verdict of a solve on `box`, within the allowed bounds."""
+    """Return whether the verdict of a solve on `box` holds for the stated conditions too."""
     x = result.x.clip(*system.allowed)
-    if (x == result.x).all() and not _rests(system, x).any():
-        if (box_errors(x, result.fun, *box) == box_errors(x, result.fun, *system.stated)).all():
-            return True  # no bound has had a part in that verdict
+    has_same_errors = (box_errors(x, result.fun, *box) == box_errors(x, result.fun, *system.stated)).all()
+    if has_same_errors and (x == result.x).all() and not _rests(system, x).any():
+        return True  # no bound has had a part in that verdict
     problem = system.problem(system.stated)
     is_strict = resolve(options.get("method", "auto"), problem)._is_strict()
     found = examined(problem, system.start, x, Standard(options["tol"], options.get("rtol") or 0, is_strict))

@@ -1,8 +1,8 @@
 """An inequality in its natural units.
 
 A box and a KKT system have a unit for each row and each unknown. Any other set stays as it is, and F is
-scaled, factor by factor, until its terms are as large as x. If the rows of one factor differ widely in size, a
-set that has constraints is restated through its KKT system.
+scaled, factor by factor, until its terms are as large as x. If the rows of one factor differ widely in size,
+a set that has constraints is restated through its KKT system.
 """
 
 from collections.abc import Callable

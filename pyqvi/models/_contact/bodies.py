@@ -42,7 +42,7 @@ class Bodies:
             raise ValueError(_SINGULAR) from None
 
     def speeds(self, forces: Vector) -> Vector:
-        """Return the sizes of the contacts' velocities that forces of these sizes cause, by the diagonal of M."""
+        """Return the speeds at the contacts that forces of these sizes cause, by the diagonal of M."""
         H = self.H
         terms = abs(H.data) * (forces / self.M.diagonal()).repeat(np.diff(H.indptr))
         return np.bincount(H.indices, terms, H.shape[1]).astype(float, copy=False)

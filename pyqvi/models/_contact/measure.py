@@ -1,8 +1,8 @@
 """The measure of reactions, contact by contact.
 
 In local form the terms of a velocity are those of its row of ``W r + q``. In global form that would count the
-free fall of the bodies, which is huge if only weak springs hold them. So there the rows are those of the gaps,
-``u = H' v + w``, and of the balance of forces, ``M v = H r + f``. A gap has its own terms, and those of the
+free fall of the bodies, which is huge if only weak springs hold them. So there the rows are the gaps,
+``u = H' v + w``, and the balance of forces, ``M v = H r + f``. A gap has its own terms, and those of the
 velocities that would change the balance by its terms.
 """
 
@@ -85,7 +85,7 @@ def global_measure(
 def _rows(
     A: Matrix, b: Vector, z: Vector, n: int, dimension: int, standard: Standard
 ) -> tuple[BoxMeasure, Vector, Vector]:
-    """Return the measure of the equations ``A z + b``, their values and their terms. A slip is a term, and no error."""
+    """Return the measure of ``A z + b``, its values and its terms. A slip is a term, and no error."""
     values, slips = AffineOperator(A, b)(z), np.zeros(len(z))
     slips[:n] = values[:n]
     slips[:n:dimension] = 0

@@ -55,8 +55,8 @@ class FrictionalContact(Problem):
     ``r_T = -mu r_N u_T / norm(u_T)``. W is as a rule singular, and then r is not unique.
 
     The residual is ``norm(s - P(s - U)) / norm(q)``. There P projects on the friction cones, U is u with
-    ``mu norm(u_T)`` added to u_N, and s is each reaction times the mean diagonal entry of its block of W. Under
-    ``"auto"`` each contact must also hold relative to its own terms.
+    ``mu norm(u_T)`` added to u_N, and s is each reaction times the mean diagonal entry of its block of W.
+    Under ``"auto"`` each contact must also hold relative to its own terms.
 
     Parameters
     ----------

@@ -154,9 +154,9 @@ class BimatrixAuto(_Lemke):
 def mixed_measure(strategies: list[Vector], regrets: list[Vector]) -> Measure:
     """Return the measure of each player's gain, and then of each one's probabilities.
 
-    The regret of an action is what its player expects to lose by not seeing the others' actions first, which no
-    level of the payoffs changes. An action's error is its excess over the least regret, beside its own regret,
-    or else its probability.
+    The regret of an action is what its player expects to lose by not seeing the others' actions first. No
+    level of the payoffs changes it. An action's error is its excess over the least regret, beside its own
+    regret, or else its probability.
     """
     gains = [
         np.minimum(shares(own - own.min(), abs(own)), abs(mix)).max()

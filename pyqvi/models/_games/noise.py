@@ -1,4 +1,4 @@
-"""What differences cannot see of the players' gradients, so that a huge or a steep cost does not pass as flat."""
+"""What differences cannot see of the players' gradients, so that no huge or steep cost passes as flat."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ _NEAR = 30  # times the uncertainty; a residual below this may be its fault. Fou
 
 
 class Uncertainty(NamedTuple):
-    """Of each derivative: its rounding error, and how far off it may be where differences have not settled."""
+    """Of each derivative: its rounding error, and how far off it may be if it has not settled."""
 
     noise: Vector
     misfits: Vector

@@ -40,8 +40,8 @@ def objection_of(game: Any, x: Vector, moves: Iterator[Move]) -> Objection | Non
     for move in first, *moves:
         better[game._part(move.player)] = move.response
     complaint = (
-        f"x is a stationary point but no equilibrium, since {game._title(first.player)} gains {first.gain:.3g} "
-        f"by playing {first.response}. The game is not convex, and may have none: try another start."
+        f"x is a stationary point but no equilibrium, since {game._title(first.player)} gains "
+        f"{first.gain:.3g} by playing {first.response}. The game is not convex, and may have none: try another start."
     )
     return Objection(Status.STALLED, complaint, first.gain, better)
 
@@ -120,12 +120,12 @@ class Deviation:
         return np.where(abs(move) > _STIRRED * self.sizes, response, self.x[self.own]), gain
 
     def is_smooth_gain(self, choice: Vector, multipliers: Vector) -> bool:
-        """Return whether the Lagrangian is lower at a choice in the way of a function, and not of rounding."""
+        """Return whether the Lagrangian is lower at a choice by its shape, and not by rounding."""
         present, gains = self.x[self.own], []
         for nearby in present + _SHORTER[:, None] * (choice - present):
             values = values_or_nan(self.rows, self.joint(nearby)) if multipliers.any() else self.values
             gains.append(self.level - self._cost(nearby) - multipliers @ (values - self.values))
-        return len(set(gains)) == len(gains) and np.ptp(gains) < _ALIKE * gains[0]
+        return len(set(gains)) == len(gains) and bool(np.ptp(gains) < _ALIKE * gains[0])
 
     def best(self, *hints: Vector) -> tuple[Vector, float]:
         """Return the best choice found and what it gains, by local searches from many starts."""

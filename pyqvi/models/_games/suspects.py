@@ -5,7 +5,7 @@ it a best response. A few samples along chords from the strategy can show otherw
 wrong way, or by a lower Lagrangian. Only then does the search for a best response have to run.
 
 Nothing tells how far away a better choice would lie. So the chords are sampled in several views, each a
-hundred times as wide as the last, from the size of the strategy to where the bounds or the cost end the matter.
+hundred times as wide as the last, from the size of the strategy out to the bounds or to steep costs.
 """
 
 from collections.abc import Iterator
@@ -20,8 +20,8 @@ from pyqvi.models._games.responses import ROUNDING, Deviation, values_or_nan
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.sets._rows import Undefined
 
-# A chord ends at the bounds, or else at _FAR times the size of the view. It is sampled at its end, and at these
-# shares of its length or of _NEAR times that size, whichever is less. All of these were found by trial.
+# A chord ends at the bounds, or else at _FAR times the size of the view. It is sampled at its end, and at
+# these shares of its length or of _NEAR times that size, whichever is less. All of these were found by trial.
 _SHARES = np.array([0.0, 0.02, 0.2, 0.4, 0.6, 0.8, 1.0])
 _NEAR, _FAR = 3.0, 30.0
 _WIDENING, _MOST_VIEWS = 100.0, 14
@@ -86,7 +86,8 @@ class _Look:
         for k in np.flatnonzero(players).tolist():
             costs[k] = self.play.costs_of(k, x, samples[:, game._parts[k]].copy())
         along = costs.reshape(len(levels), len(shares), -1)
-        self.is_wide_enough = (is_whole.T | ~(along[:, :, -1] <= (_STEEP + 1) * abs(levels))).all(axis=1)
+        is_steep = ~(along[:, :, -1] <= (_STEEP + 1) * abs(levels))
+        self.is_wide_enough = np.asarray((is_whole.T | is_steep).all(axis=1))
         if self.stakes is None:
             self.stakes = np.fmin(np.fmax.reduce(abs(costs - levels), axis=1), 1)
         bends = _bends_down(shares, self.levels, along, self.stakes) & players

@@ -1,5 +1,5 @@
-"""A `Traffic` problem with additive costs, for one solve. Link flows do not tell whose they are, so this keeps
-the routes behind the points that may be examined, and judges each pair by its own."""
+"""A `Traffic` problem with additive costs, for one solve. Link flows do not tell whose they are, so this
+keeps the routes behind the points that may be examined, and judges each pair by its own."""
 
 from math import nan
 from typing import Any, NamedTuple
@@ -76,8 +76,8 @@ def pair_measure(owners: Indices, flows: Vector, prices: Vector, least: Vector, 
     """
     used = flows > 0
     owners, flows, prices, count = owners[used], flows[used], prices[used], len(least)
-    excess = np.bincount(owners, flows * (prices - least[owners]), count)
-    gap = shares(excess, np.bincount(owners, flows * prices, count)).max(initial=0)
+    excess, spent = (1.0 * np.bincount(owners, flows * p, count) for p in (prices - least[owners], prices))
+    gap = shares(excess, spent).max(initial=0)
     if demand is None:
         return PlainMeasure(np.array([gap]))
     trips, demanded = np.bincount(owners, flows, count), demand(least)
