@@ -4,6 +4,7 @@ The terms come from the matrix of a linear problem, or from the last Jacobian if
 away than a probe goes, or else from probes. What is dearer to find is found only when it is asked for.
 """
 
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
@@ -71,10 +72,10 @@ cdef class BoxMeasure(Workspace):
 
     @property
     def has_flat_rows(self):
-        """Whether some row vanishes at x and near it."""
+        """Whether some row vanishes at x and near it, or underflows."""
         cdef Py_ssize_t i
         for i in range(self.rows.n):
-            if self.rows.terms[i] == 0:
+            if self.rows.terms[i] < DBL_MIN:
                 return True
         return False
 

@@ -24,7 +24,7 @@ from pyqvi.problems.base import Problem
 # Plain integers, since looking these up on their enum would show in the time of a tiny solve.
 SOLVED, DOUBTFUL, ROUNDED, BEATEN, REFUTED, UNSOLVED, RUN_OFF = map(int, Verdict)
 
-_EPSILON = float(np.finfo(float).eps)
+_EPSILON, _TINY = float(np.finfo(float).eps), float(np.finfo(float).tiny)
 # All of these were found by trial.
 _VANISHING = 1e-9, 1e-5, 1e-2  # shares of its first size, below which an unknown may be on its way to zero
 _NEARLY_DONE = 1e-9  # of the first residual; only rounding may be left in a smaller one
@@ -201,7 +201,7 @@ class Judge:
 
         x = seen.point[:n]
         with np.errstate(all="ignore"):
-            is_flat = measure.terms == 0
+            is_flat = measure.terms < _TINY
             if is_far and not seen.errors.all():  # a slope that is itself mere rounding gives a row terms
                 is_flat |= (seen.errors == 0) & (errors_at(4 * x) == 0)
             if is_flat.any() and is_rounded_to_zero(errors_at, x, is_flat, is_far):

@@ -52,7 +52,7 @@ class SetMeasure:
 
     @property
     def has_flat_rows(self) -> bool:
-        return not self.terms.all()
+        return bool(self.terms.min(initial=1) < np.finfo(float).tiny)
 
     def lenient_errors(self) -> Vector:
         if not self.is_near or self._conditions is None:

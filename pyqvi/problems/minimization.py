@@ -23,6 +23,7 @@ WITH_CONSTRAINTS = (
     "To minimise within bounds or constraints, use scipy.optimize.minimize, or a pyqvi.models.Game with one "
     "Player, which checks that its answer is no maximum"
 )
+_ROUNDED = 1e-10  # of f; more noise than this shows that the typical size is far too large
 _NOISE_MARGIN = 4  # a differenced slope within this many times its estimated noise may be nothing else
 # Of the walk along which f must level off. These were found by trial.
 _FIRST_STRIDE, _STRIDE, _FARTHEST = 2.0, 2.0**16, 1e300
@@ -127,11 +128,13 @@ class Minimization(Problem):
     def _measure(
         self, operator: Operator, point: Vector, fun: Any, standard: Standard, goal: float
     ) -> Measure:
-        (_, gradient, noise), sizes = fun, None
+        (f, gradient, noise), sizes = fun, None
         if noise is not None:
             # Where noise hides the gradient, x can be known only as well as its typical size allows.
             hidden = abs(gradient) <= _NOISE_MARGIN * noise
-            sizes = np.maximum(abs(point), hidden * (1.0 if operator.typical is None else operator.typical))
+            typical = 1.0 if operator.typical is None else operator.typical
+            suits = (noise <= standard.tol) | (noise * typical <= _ROUNDED * abs(f))
+            sizes = np.maximum(abs(point), hidden * suits * typical)
             is_level = (gradient == 0) & (noise <= standard.tol)
             gradient = np.where(hidden & ~is_level, noise, gradient)
         return BoxMeasure(operator, point, gradient, unbounded(len(point)), standard, goal, sizes)

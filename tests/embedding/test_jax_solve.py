@@ -181,10 +181,10 @@ def test_models_that_differ_only_inside_a_callback_share_no_program():
         shift.defjvp(lambda primals, tangents: (shift(*primals), *tangents))
         return shift
 
-    roots = [solve(pyqvi.Equations(model(level)), [1.0]).x[0] for level in (3, 5)]
+    roots = [interop.solve(pyqvi.Equations(model(level)), [1.0]).x[0] for level in (3, 5)]
     assert roots == pytest.approx([3, 5])
 
 
 def test_an_argument_that_is_not_traced_keeps_its_digits():
     problem = pyqvi.Equations(lambda x, a: x - 1e9 * (a - 1), args=(np.array([1 + 1e-9]),))
-    assert solve(problem, [0.0]).x[0] == pytest.approx(1, rel=1e-5)
+    assert interop.solve(problem, [0.0]).x[0] == pytest.approx(1, rel=1e-5)

@@ -123,7 +123,7 @@ def test_a_body_that_only_contact_holds_shares_its_load():
 
 
 def test_differences_that_do_not_settle_count_as_error():
-    """The profit has a peak with a kink at 1, where a central difference of it vanishes a little to one side."""
+    """The profit peaks at a kink, and a central difference of it vanishes a little to one side."""
     market = DynamicOligopoly(
         1,
         1,

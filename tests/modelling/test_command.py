@@ -133,5 +133,5 @@ print(round(m.price["wine"].value, 6), "pyqvi" in sys.modules)
 def test_a_special_ordered_set_is_refused(stub, capsys):
     path = Path(f"{stub}.nl")
     head, body = path.read_text().split("C0\n", 1)
-    path.write_text(f"{head}S0 1 sosno\n0 1\nC0\n{body}")
+    path.write_text(f"{head}S0 2 sosno\n0 1\n1 1\nC0\n{body}")
     assert main([str(stub), "-AMPL"]) == 2 and "special ordered set" in capsys.readouterr().err

@@ -41,7 +41,8 @@ def objection_of(game: Any, x: Vector, moves: Iterator[Move]) -> Objection | Non
         better[game._part(move.player)] = move.response
     complaint = (
         f"x is a stationary point but no equilibrium, since {game._title(first.player)} gains "
-        f"{first.gain:.3g} by playing {first.response}. The game is not convex, and may have none: try another start."
+        f"{first.gain:.3g} by playing {first.response}. The game is not convex, and may have none: "
+        "try another start."
     )
     return Objection(Status.STALLED, complaint, first.gain, better)
 

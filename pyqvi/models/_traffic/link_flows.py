@@ -76,8 +76,8 @@ def pair_measure(owners: Indices, flows: Vector, prices: Vector, least: Vector, 
     """
     used = flows > 0
     owners, flows, prices, count = owners[used], flows[used], prices[used], len(least)
-    excess, spent = (1.0 * np.bincount(owners, flows * p, count) for p in (prices - least[owners], prices))
-    gap = shares(excess, spent).max(initial=0)
+    excess, spent = (np.bincount(owners, flows * p, count) for p in (prices - least[owners], prices))
+    gap = shares(excess.astype(float), spent.astype(float)).max(initial=0)
     if demand is None:
         return PlainMeasure(np.array([gap]))
     trips, demanded = np.bincount(owners, flows, count), demand(least)
