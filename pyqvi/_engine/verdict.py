@@ -190,6 +190,8 @@ class Judge:
 
     def _fades(self, seen: Verified, measure: Measure, is_far: bool) -> bool:
         """Return whether some row passes only because it dies away as x grows."""
+        if max_norm(seen.point) == inf:
+            return True
         if self.problem._may_fade or self.operator.affine:
             return False
         n = len(self.x0)

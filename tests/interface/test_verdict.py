@@ -55,12 +55,16 @@ def test_nothing_outside_the_engine_assigns_to_a_run():
         lambda x: np.array([np.exp(-x[0]), x[1] - x[0]]),
         lambda x: np.array([np.hypot(1, x[0]) - x[0], x[1] - 2]),
     ],
-    ids=["contradiction", "slow fading", "underflow", "cancellation"],
+    ids=["contradiction", "fading", "underflow", "cancellation"],
 )
 def test_a_runaway_is_no_solution_under_any_option(F, options):
     result = pyqvi.solve(pyqvi.Equations(F), [1, 2], **options)
     assert not result.success and result.status is not Status.ALMOST_SOLVED
     assert "rtol" not in result.message and "aise tol" not in result.message
+
+
+def test_infinity_is_no_root():
+    assert not pyqvi.solve(pyqvi.NCP(lambda x: -1 / np.log(x + 2)), [1], tol=1e-2).success
 
 
 def test_a_far_solution_is_no_runaway():
