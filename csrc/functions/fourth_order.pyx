@@ -36,6 +36,7 @@ cdef double NOISE = 1e-13  # relative to the value; a smaller disagreement is ro
 cdef double AGREEMENT = 1e-5  # of the two orders; the error of the fourth is about its square
 cdef double BENT_AGREEMENT = 5e-4  # the same against the second difference, for slopes near zero
 cdef double MISFIT = 2  # times their disagreement, as the fourth order is then little better than the second
+cdef double DROWNING = 1e4  # times the value; the rounding of such far samples may hide the slope
 cdef double TINY = 1e-3, HUGE = 1e6  # x counts as of size 1 between these; beyond, its largest sets the steps
 cdef double VISIBLE = 1e-9  # relative to the value; a step that changes less was too short after all
 cdef double ROUNDING = DBL_EPSILON / 4  # of a difference, relative to the value, in the root mean square
@@ -91,7 +92,7 @@ cdef bint difference_column(
     cdef const Stencil* stencil = &CENTRAL if min(behind, ahead) >= 2 * step else &ONE_SIDED
     vectors.fill(m, INFINITY, column.misfits)
     if 0 < size < TINY and sample(operator, x, j, side * step, stencil, values):
-        if weigh(m, side * step, stencil, values, column) and is_visible(m, values):
+        if weigh(m, x[j], side * step, stencil, values, column) and is_visible(m, values):
             return True
         vectors.fill(m, INFINITY, column.misfits)
     step = power_of_two(min(max(fabs(x[j]), size if size > HUGE else 1) * FIRST_STEP, room))
@@ -101,7 +102,7 @@ cdef bint difference_column(
         stencil = &CENTRAL if min(behind, ahead) >= 2 * step and attempt < ATTEMPTS else &ONE_SIDED
         if sample(operator, x, j, side * step, stencil, values):
             defined = True
-            if weigh(m, side * step, stencil, values, column):
+            if weigh(m, x[j], side * step, stencil, values, column):
                 return True
         if attempt == 0 and 0 < fabs(x[j] - end) < STEP_CUT * step:
             if extrapolate(operator, x, j, end, lower, upper, values, column):
@@ -181,7 +182,9 @@ cdef bint sample(
     return defined
 
 
-cdef bint weigh(Py_ssize_t m, double step, const Stencil* stencil, double* values, Column column) noexcept:
+cdef bint weigh(
+    Py_ssize_t m, double center, double step, const Stencil* stencil, double* values, Column column
+) noexcept:
     """Fill the column, and return whether the two orders agree as far as rounding lets them.
 
     A row in which they have agreed is kept, since a shorter step would only add noise to it.
@@ -201,5 +204,7 @@ cdef bint weigh(Py_ssize_t m, double step, const Stencil* stencil, double* value
         column.slopes[i], column.noise[i] = fine / step, ROUNDING * fabs(values[i] / step)
         allowed = AGREEMENT * fabs(fine) + BENT_AGREEMENT * fabs(bend) + NOISE * fabs(values[i])
         column.misfits[i] = 0 if fabs(fine - rough) <= allowed else MISFIT * fabs((fine - rough) / step)
+        if 0 < fabs(center) < fabs(step) and fabs(bend) > DROWNING * (fabs(values[i]) + fabs(fine)):
+            column.misfits[i] += DBL_EPSILON * fabs(bend / step)
         agree &= column.misfits[i] == 0
     return agree

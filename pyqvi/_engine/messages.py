@@ -95,7 +95,8 @@ def _rounding(problem: Problem, standard: Standard, found: Finding) -> str:
 
 def _running_off(problem: Problem, found: Finding, run_off: Finding) -> str:
     size = max_norm(run_off.seen.point)
-    text = f"the error seems small only where x has run off, to {size:.0e}. {_HAS_NONE}"
+    text = f"the error seems small, beside its own terms or tol, only where x has run off, to {size:.0e}. "
+    text += _HAS_NONE
     if found is not run_off and found.seen.residual < np.inf:
         worst = problem._label(int(abs(found.seen.errors).argmax()))
         text += f" At the best other point the largest error, {found.seen.residual:.2e}, is in {worst}."

@@ -105,6 +105,15 @@ def test_a_function_that_falls_without_end_has_no_minimum(f, grad):
     assert not pyqvi.solve(pyqvi.Minimization(f, grad=grad), [1]).success
 
 
+@pytest.mark.parametrize("size", [1e-9, 1e-11, 1e-13])
+def test_a_difference_that_is_far_too_long_shows_no_zero_slope(size):
+    def cost(x):
+        return size * ((x[0] / size) ** 4 / 4 - 8 * x[0] / size)
+
+    result = pyqvi.solve(Game([Player(cost), Player(lambda x: (x[1] - 1) ** 2)]), [size, 0])
+    assert not result.success or result.x[0] / size == pytest.approx(2, rel=1e-4)
+
+
 def test_a_heavy_factor_hides_no_light_one():
     weights, target = np.array([1e-12, 1e-12, 1, 1]), np.array([0.9, 0.1, 0.3, 0.7])
     C = sets.Product(sets.Simplex(), sets.Simplex(), sizes=[2, 2])
