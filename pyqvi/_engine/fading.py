@@ -16,6 +16,8 @@ _STRIDES = 2.0 ** (2 ** np.arange(1, 9))  # of the walk outward, which ends at 1
 _FALL = 0.1  # a row that keeps more of its value on that walk does not die away
 _INWARD = 2.0 ** -np.array([10, 20, 40, 80])  # of x; at one, a row that has rounded to zero is alive
 _MOST_ROWS = 4  # that are searched, at up to some forty evaluations each
+_BEYOND = 3.3, 1.1e3, 1.3e9  # a row that is zero only by the luck of its noise comes back at one of these
+_ASIDE = 1e-2  # relative; a row that has faded stays near zero when each unknown moves by up to this
 _HALVINGS = 40  # of the search for the point where it becomes zero
 _STRETCH = 1e-4  # relative; the last step of floating point holds for longer
 _LAST_STEP = 0.1  # of the value further in; a larger one is a jump of the function itself
@@ -51,7 +53,8 @@ def is_rounded_to_zero(errors_at: Errors, x: Vector, is_flat: Mask, is_far: bool
     """Return whether one of the rows that vanish at and near x does so only by rounding."""
     shares = _INWARD if is_far else _INWARD[:1]
     values = np.nan_to_num([abs(errors_at(share * x)) * is_flat for share in shares], posinf=0)
-    rows = np.flatnonzero(values.any(axis=0))
+    aside = errors_at(x * np.random.default_rng(0).uniform(1, 1 + _ASIDE, len(x)))
+    rows = np.flatnonzero(_ASIDE * values.max(axis=0) > abs(aside))
     if len(x) == len(is_flat):  # a row that a bound holds at zero is the least likely
         rows = rows[np.argsort(x[rows] == 0, kind="stable")]
     return any(
@@ -63,6 +66,8 @@ def is_rounded_to_zero(errors_at: Errors, x: Vector, is_flat: Mask, is_far: bool
 def _ends_by_rounding(errors_at: Errors, row: int, alive: Vector, dead: Vector, most: float) -> bool:
     """Return whether a row's last value between two points is at most `most`, and holds over a stretch."""
     inner, last = alive, 0.0
+    if any(0 < abs(errors_at(np.where(inner == dead, dead, k * dead))[row]) < np.inf for k in _BEYOND):
+        return False
     for _ in range(_HALVINGS):
         middle = np.sign(dead) * np.sqrt(abs(alive)) * np.sqrt(abs(dead))
         middle = np.where(inner == dead, dead, middle)
