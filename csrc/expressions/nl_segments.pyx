@@ -153,7 +153,7 @@ cdef class Segments:
         cdef Scanner scanner = self.scanner
         cdef bint is_real = letter == c"d" or (letter == c"S" and (scanner.integer() & REAL_SUFFIX) != 0)
         cdef int count = scanner.count()
-        if letter == c"S" and scanner.suffix_name() in (b"sos", b"sosno") and count > 1:  # one member is no rule
+        if letter == c"S" and scanner.suffix_name() in (b"sos", b"sosno") and count > 1:  # one binds nothing
             raise ValueError("the model has a special ordered set, which pyqvi cannot solve")
         scanner.end_line()
         for _ in range(count):

@@ -3,6 +3,8 @@
 Building a run, a system and a stepper takes several times as long as these pivots do.
 """
 
+from numpy cimport PyArray_CheckExact, import_array
+
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport DENSE, Matrix
@@ -10,6 +12,8 @@ from pyqvi._core.base.units cimport Rows, Summary, measure_dense_lcp
 from pyqvi._core.lcp.single_pivoting cimport EXACT, SINGLE_PIVOTS_UP_TO, solve_by_single_pivots
 from pyqvi._core.verdict.decision cimport Limits, limits_of
 from pyqvi._core.verdict.measure cimport is_plainly_solved
+
+import_array()
 
 
 def solve_small(Matrix M not None, q, lower, upper, double tol):
@@ -22,6 +26,8 @@ def solve_small(Matrix M not None, q, lower, upper, double tol):
     cdef double[2] history
     if M.storage != DENSE or not 0 < n <= SINGLE_PIVOTS_UP_TO:
         return None
+    if not (PyArray_CheckExact(q) and PyArray_CheckExact(lower) and PyArray_CheckExact(upper)):
+        return None  # the user has written them, and the driver will convert them
     for i in range(n):
         if not M.values[i * n + i] > 0:  # an optimality system, which "auto" gives to another method
             return None

@@ -46,13 +46,9 @@ class BoxProblem(Problem):
     def _refresh(self) -> None:
         lower, upper = self.lower, self.upper
         if type(lower) is not np.ndarray or type(upper) is not np.ndarray:
-            is_single = self.size is None
-            self._take_bounds(
-                *(
-                    b.item() if is_single and np.shape(b) == (1,) else b
-                    for b in map(np.asarray, (lower, upper))
-                )
-            )
+            if self.size is None:  # then an array of one entry stands for a number
+                lower, upper = np.squeeze(lower), np.squeeze(upper)
+            self._take_bounds(lower, upper)
         self._spread = None
 
     def _flat_bound(self, name: str, bound: Any, absent: float) -> Any:

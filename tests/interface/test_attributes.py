@@ -44,6 +44,7 @@ def half_plane(**bounds):
 # What is built, its arguments, the one that changes, and the problem around it.
 COUNTING = [
     (pyqvi.LCP, {"M": M, "q": q}, {"q": 2 * q}, alone),
+    (pyqvi.LCP, {"M": M, "q": q}, {"upper": 1}, alone),
     (pyqvi.MCP, {"F": F, "lower": 0.0, "upper": 9.0}, {"upper": 1.0}, alone),
     (pyqvi.Equations, {"F": lambda x: x**2 - 4, "upper": [9, 9]}, {"upper": np.zeros(2)}, alone),
     (pyqvi.VI, {"F": F, "C": sets.Ball(0, 1)}, {"C": sets.Simplex()}, alone),
@@ -115,3 +116,9 @@ def test_a_solver_keeps_an_update_whose_solve_was_interrupted():
     with pytest.raises(KeyboardInterrupt):
         solver.solve(args=(7.0,))
     assert solver.solve().x == pytest.approx([7])
+
+
+def test_a_list_serves_as_the_new_q_of_a_small_lcp():
+    problem = pyqvi.LCP(np.eye(2), [1, 1])
+    problem.q = [-1, -2]
+    assert pyqvi.solve(problem).x.tolist() == [1, 2]
