@@ -3,8 +3,6 @@ PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
 BIN = $(VENV)/bin
-# The lowest versions that pyproject.toml allows. They need a PYTHON from 3.10 to 3.12.
-OLDEST = "numpy==1.26.0" "scipy==1.13.0"
 # Runs the tests, and the doctests of whichever pyqvi is imported, from any folder.
 PYTEST = -m pytest -q -n $(JOBS) -c "$(CURDIR)/pyproject.toml" "$(CURDIR)/tests" --pyargs pyqvi
 SANITIZED = build/sanitized
@@ -12,7 +10,7 @@ FUSED = build/fused
 export OPENBLAS_NUM_THREADS ?= 1
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: build demo test lint docs bench sanitize test-fma wheel test-wheel test-oldest clean
+.PHONY: build demo test lint docs bench sanitize test-fma wheel test-wheel clean
 
 # A module that was built before it moved into a sub-package would hide the file that forwards to it.
 build: $(VENV)/.build $(BIN)/pyqvi
@@ -57,11 +55,10 @@ wheel: $(VENV)/.test
 	rm -rf dist
 	$(BIN)/python -m build
 
-# The tests of the installed wheel, from outside the checkout, on the newest or the oldest NumPy and SciPy.
-test-oldest: PINS = $(OLDEST)
-test-wheel test-oldest: wheel
+# The tests of the installed wheel, from outside the checkout.
+test-wheel: wheel
 	$(PYTHON) -m venv --clear --without-pip $(VENV)-$@
-	$(BIN)/python -m pip --python $(VENV)-$@ install --quiet --group test dist/*.whl $(PINS)
+	$(BIN)/python -m pip --python $(VENV)-$@ install --quiet --group test dist/*.whl
 	cd $(VENV)-$@ && PYTHONPATH= bin/python $(PYTEST)
 
 clean:

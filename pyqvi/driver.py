@@ -204,11 +204,4 @@ def _logged(callback: Callable[[State], object] | None, log: Log) -> Callable[[S
     return watcher
 
 
-def _finish_quietly(method: Method, run: Run) -> Result:
-    """A trial point may lie where F is undefined."""
-    with np.errstate(all="ignore"):
-        return _finish(method, run)
-
-
-if np.lib.NumpyVersion(np.__version__) >= "2.0.0":  # whose decorator is quicker, and safe in threads
-    _finish_quietly = np.errstate(all="ignore")(_finish)
+_finish_quietly = np.errstate(all="ignore")(_finish)  # a trial point may lie where F is undefined

@@ -36,7 +36,7 @@ jobs:
           name: sdist
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.13"
+          python-version: "3.15"
       - run: python -m pip install "cibuildwheel>=3.1"
       - run: python -m cibuildwheel --output-dir wheelhouse ./*.tar.gz
       - uses: actions/upload-artifact@v4

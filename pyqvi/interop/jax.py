@@ -26,14 +26,13 @@ from pyqvi.result import Result
 
 try:
     import jax
-    import jax.experimental
     import jax.numpy as jnp
 except ImportError as error:
     raise ImportError("pyqvi.interop.jax needs JAX: pip install 'pyqvi[jax]'") from error
 
 __all__ = ["Solution", "solve", "with_jacobian"]
 
-_float64 = partial((jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64, True)
+_float64 = partial(jax.enable_x64, True)
 _KEPT_PROGRAMS = 16  # each holds some megabytes
 _NOT_TRACEABLE = "F must be written with jax.numpy, and take every traced value through args, not by closure"
 

@@ -1,7 +1,7 @@
 from collections.abc import Generator
 from enum import IntEnum
 
-from typing_extensions import Self
+from typing import Self
 
 from pyqvi._support.aliases import Vector
 
