@@ -16,7 +16,7 @@ import numpy as np
 
 cnp.import_array()
 
-# How the math module words a domain error, before and since Python 3.14.
+# How the math module words a domain error.
 DOMAIN_MESSAGES = (
     "math domain error", "expected a positive input", "expected a nonnegative input", "expected a number ",
     "expected a finite input", "expected argument value > -1",

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
 from functools import lru_cache, partial
-from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,61 +82,59 @@ class _Compiled:
     def __call__(self, x: Any, *operands: Any) -> Any:
         leaves, structure = jax.tree.flatten((np.asarray(x, float), *operands))
         leaves = [np.asarray(leaf, float if _is_real(leaf) else None) for leaf in leaves]
-        key, operands = (
-            (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)),
-            structure.unflatten(leaves),
-        )
+        key = structure, *((leaf.shape, leaf.dtype) for leaf in leaves)
         with _float64():
             if key not in self.programs:
-                self.programs[key] = self._compile(operands, key)
-            return np.array(self.programs[key](*operands))
+                self.programs[key] = self._compile(structure.unflatten(leaves))
+            return np.array(self.programs[key](*leaves)[0])
 
-    def _compile(self, operands: tuple[Any, ...], signature: Any) -> Any:
+    def _compile(self, operands: tuple[Any, ...]) -> Callable[..., Any]:
+        """Return a function of the operands' leaves. It gets copies of the arrays that F has read.
+
+        So one program serves all models of the same form. And it holds on to none of the user's arrays, which
+        JAX would then take for float64 in the user's own code too.
+        """
         try:
-            traced = jax.jit(
-                lambda *operands: self.operation(_as_vector(self.F), *operands), keep_unused=True
-            ).trace(*operands)
-            constants = [np.asarray(constant) for constant in traced.jaxpr.consts]
+            traced = jax.make_jaxpr(partial(self.operation, _as_vector(self.F)))(*operands)
         except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
             raise TypeError(_NOT_TRACEABLE) from error
-        if len(traced.jaxpr.in_avals) > len(jax.tree.leaves(operands)):  # a tracer came in by closure
+        if is_traced(traced.consts):
             raise TypeError(_NOT_TRACEABLE)
-        lowered = traced.lower()
-        text = lowered.as_text()
-        if not _is_whole(text, len(jax.tree.leaves(operands))):
-            return lowered.compile()
-        return _compiled(_Program(lowered, text, constants, signature))
-
-
-def _is_whole(text: str, operands: int) -> bool:
-    """Return whether a program's text tells all that it does, so that it may serve as its key.
-
-    It does not if it calls back into Python, or takes some of its constants as further arguments.
-    """
-    head = next((line for line in text.splitlines() if "@main(" in line), None)
-    return head is not None and head.count("%arg") == operands and "callback" not in text
+        constants = [c if isinstance(c, jax.Array) else jnp.asarray(np.array(c)) for c in traced.consts]
+        leaves = jax.tree.leaves(operands)
+        evaluate = jax.jit(partial(jax.core.eval_jaxpr, traced.jaxpr), keep_unused=True)
+        program = _Program(evaluate.lower(constants, *leaves))
+        is_whole = program.is_whole(len(constants) + len(leaves))
+        return partial(_compiled(program, len(constants)) if is_whole else program.compile(), constants)
 
 
 class _Program:
-    """A lowered function, which equals another with the same text, constants and types of arguments."""
+    """A lowered function, which equals another with the same text."""
 
-    def __init__(self, lowered: Any, text: str, constants: list[Any], signature: Any) -> None:
-        digest = sha256(text.encode())
-        for constant in constants:
-            digest.update(constant.tobytes())
-        self.lowered, self.key = lowered, (digest.digest(), signature)
+    def __init__(self, lowered: Any) -> None:
+        self.compile, self.text = lowered.compile, lowered.as_text()
+
+    def is_whole(self, arguments: int) -> bool:
+        """Return whether the text tells all that it does.
+
+        It does not if it calls back into Python, or takes constants of an inner `jit` as further arguments.
+        """
+        head = next((line for line in self.text.splitlines() if "@main(" in line), None)
+        return head is not None and head.count("%arg") == arguments and "callback" not in self.text
 
     def __hash__(self) -> int:
-        return hash(self.key)
+        return hash(self.text)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Program) and self.key == other.key
+        return isinstance(other, _Program) and self.text == other.text
 
 
 @lru_cache(_KEPT_PROGRAMS)
-def _compiled(program: _Program) -> Any:
+def _compiled(program: _Program, constants: int) -> Any:
     """A solve in a loop traces F anew, since it may have changed, but need not compile it again."""
-    return program.lowered.compile()
+    compiled = program.compile()
+    del program.compile  # and with it the traced function
+    return compiled
 
 
 def _as_vector(F: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from entries import ROUTES, is_available, outcome, solve
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator
 
 import pyqvi
@@ -45,7 +46,7 @@ def test_the_verdict_on_a_point_is_the_same_in_any_storage_order_units_and_compa
     q, is_right = (solution == 0) - M @ solution, seed % 2 == 0
     point = solution * (1 + (1e-12 if is_right else 1e-2) * (np.arange(n) == 3))
     f, s, order = 10 ** rng.uniform(-30, -10, n), 10 ** rng.uniform(-10, 10, n), rng.permutation(n + 1)
-    whole = sp.block_diag([f[:, None] * M / s, [[1.0]]]).toarray()[np.ix_(order, order)]
+    whole = block_diag(f[:, None] * M / s, 1)[np.ix_(order, order)]
     offset, x = np.append(f * q, -1e6)[order], np.append(s * point, 1e6)[order]
     problems = [pyqvi.LCP(form(whole), offset) for form in (np.array, sp.csr_array, aslinearoperator)]
     problems += [pyqvi.NCP(lambda x: whole @ x + offset, jac=jac) for jac in (None, whole)]

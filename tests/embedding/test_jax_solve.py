@@ -188,3 +188,11 @@ def test_models_that_differ_only_inside_a_callback_share_no_program():
 def test_an_argument_that_is_not_traced_keeps_its_digits():
     problem = pyqvi.Equations(lambda x, a: x - 1e9 * (a - 1), args=(np.array([1 + 1e-9]),))
     assert interop.solve(problem, [0.0]).x[0] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("n", [3, 300])
+def test_an_array_that_f_reads_is_taken_anew_and_stays_usable_in_float32(n):
+    for level in 2, 4:
+        A = level * np.eye(n)
+        assert interop.solve(pyqvi.Equations(lambda x, A=A: A @ x - 1), np.ones(n)).x[0] == 1 / level
+        assert (A @ jnp.ones(n)).dtype == jnp.float32

@@ -129,7 +129,7 @@ def test_a_busy_pair_hides_no_quiet_one():
 
 def test_a_body_that_only_contact_holds_shares_its_load():
     """Two unit springs join three nodes. A load of 2 on the middle one closes a gap of 0.5 under the last."""
-    K = sp.kron([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]], np.eye(2)) + 1e-9 * sp.eye(6)
+    K = np.kron([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]], np.eye(2)) + 1e-9 * np.eye(6)
     H, f, w = np.eye(6)[:, [0, 1, 4, 5]], [0, 0, -2, 0, 0, 0], [0, 0, 0.5, 0]
     result = pyqvi.solve(FrictionalContact.from_global(K, H, f, w, 0.3, dimension=2))
     assert result.success and result.x == pytest.approx([1.25, 0, 0.75, 0], abs=1e-4)
