@@ -81,7 +81,9 @@ def friction() -> None:
     files = sorted(str(path) for path in (SHARED / "data" / "contact").iterdir() if path.suffix != ".txt")
     sources = files + list(contact.GENERATED)
     times = {solver: contact_times(solver, sources, 1e-8, 2) for solver in ("pyqvi", *SICONOS)}
-    times["The best of the three on each"] = list(map(min, *(times[solver] for solver in SICONOS)))
+    times["The best of the three on each"] = list(
+        map(min, *(times[solver] for solver in SICONOS), strict=True)
+    )
 
     def summary(name: str) -> list[object]:
         ratios = [a / b for a, b in zip(times[name], times["pyqvi"], strict=True) if max(a, b) < inf]

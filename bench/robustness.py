@@ -90,7 +90,7 @@ class Peer:
             send(self.connection, 0, [workload.x0, workload.lower, workload.upper])
             while (message := receive(self.connection))[0] > 0:
                 send(self.connection, 0, (workload.F if message[0] == 1 else workload.jac)(message[1]))
-        except (EOFError, ConnectionError):  # it crashed, or ran out of time
+        except EOFError, ConnectionError:  # it crashed, or ran out of time
             self.child.wait()
             self.child = None
             return workload.x0

@@ -29,7 +29,7 @@ def solve_many(
     x0: Any = None,
     *,
     method: str | Method = "auto",
-    executor: "Executor | None" = None,
+    executor: "Executor | None" = None,  # noqa: UP037, since inspect.signature would evaluate it
     progress: bool = False,
     **options: Any,
 ) -> list[Result]:
@@ -100,7 +100,7 @@ def solve_many(
     return [results[index] for index in range(len(tasks))]
 
 
-def _has_threads(executor: "Executor | None") -> bool:
+def _has_threads(executor: Executor | None) -> bool:
     from concurrent.futures import ThreadPoolExecutor
 
     return isinstance(executor, ThreadPoolExecutor)
@@ -130,8 +130,8 @@ def _starts(x0: Any, count: int) -> list[Any]:
 
 
 def _as_solved(
-    solver: Callable[..., Result], tasks: list[tuple[Problem, Any]], executor: "Executor | None"
-) -> Generator[tuple[int, Result], None, None]:
+    solver: Callable[..., Result], tasks: list[tuple[Problem, Any]], executor: Executor | None
+) -> Generator[tuple[int, Result]]:
     """Yield each result with its index, as soon as it is known."""
     if executor is None:
         yield from enumerate(solver(*task) for task in tasks)
@@ -158,7 +158,7 @@ def _as_solved(
         raise
 
 
-def _next_of(done: "SimpleQueue[Any]") -> Any:
+def _next_of(done: SimpleQueue[Any]) -> Any:
     """Wait in short spells, since Ctrl-C does not end a wait on every platform."""
     while True:
         with suppress(Empty):

@@ -117,7 +117,7 @@ class Run:
 
     def nested(
         self, problem: Problem, x0: Vector, tol: float, maxiter: int = UNLIMITED, **settings: Any
-    ) -> "Run":
+    ) -> Run:
         """Return a run for a subproblem. If time runs out in it, this run ends too."""
         inner = Run(problem, x0, problem._operator(len(x0)), tol, maxiter, **settings)
         inner.progress.follow(self.progress)

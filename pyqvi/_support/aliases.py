@@ -1,13 +1,13 @@
 """Type aliases shared by the package."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Vector: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
+type Vector = NDArray[np.float64]
+type Indices = NDArray[np.intp]
+type Mask = NDArray[np.bool_]
 # An array, any SciPy sparse matrix or array, or a LinearOperator.
-MatrixLike: TypeAlias = Any
-Bounds: TypeAlias = tuple[Vector, Vector]
+type MatrixLike = Any
+type Bounds = tuple[Vector, Vector]

@@ -3,11 +3,11 @@
 Arguments are read by position, so the same labels in another order are refused.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 _MOST_LISTED = 8  # names in a message
 
-Labels: TypeAlias = tuple[tuple[str, tuple[str, ...]], ...]  # what carries each list of labels, and the list
+type Labels = tuple[tuple[str, tuple[str, ...]], ...]  # what carries each list of labels, and the list
 
 
 def agreed_labels(known: Labels = (), **arguments: Any) -> Labels:

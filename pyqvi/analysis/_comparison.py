@@ -105,7 +105,7 @@ class Comparison:
             rows.append([method, *(f"{figure:.3f}" for figure in figures)])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         rows.insert(1, ["-" * width for width in widths])
-        return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+        return "\n".join(f"| {' | '.join(map(str.ljust, row, widths, strict=True))} |" for row in rows)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the performance profiles on Matplotlib axes, new ones by default, and return the axes."""

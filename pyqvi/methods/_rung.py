@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol
 
 from pyqvi._engine.run import UNLIMITED
 
@@ -14,15 +14,12 @@ class Attempt(Protocol):
     def is_over(self) -> bool: ...
 
 
-State = TypeVar("State", bound=Attempt)
-
-
 def always(state: Any) -> bool:
     return True
 
 
 @dataclass(frozen=True, slots=True)
-class Rung(Generic[State]):
+class Rung[State: Attempt]:
     """One row of a table: a method, when it applies, and its budget of iterations.
 
     A method gives up before its budget is spent if it stalls.
@@ -33,7 +30,7 @@ class Rung(Generic[State]):
     budget: int = UNLIMITED
 
 
-def climb(rungs: Iterable[Rung[State]], state: State) -> bool:
+def climb[State: Attempt](rungs: Iterable[Rung[State]], state: State) -> bool:
     """Try the rungs that apply, in order, until the solve is over. Return whether one has ended it."""
     for rung in rungs:
         if rung.applies is always or rung.applies(state):

@@ -1,7 +1,7 @@
 """What a method is."""
 
 from collections.abc import Generator
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 from pyqvi._core.base.stepper import Outcome, Stepper
 from pyqvi._engine.run import Run
@@ -10,11 +10,11 @@ from pyqvi.problems.base import Problem
 from pyqvi.result import Result
 
 # What a GeneratorStepper takes: each point with its residual, and at last why there are no more.
-Iterates: TypeAlias = Generator[tuple[Vector, float], None, tuple[Outcome, str] | None]
+type Iterates = Generator[tuple[Vector, float], None, tuple[Outcome, str] | None]
 
 # The methods that are defined outside this package, by users and by the models. Several may share a name,
 # each for its own problems.
-ADDED: dict[str, list[type["Method"]]] = {}
+ADDED: dict[str, list[type[Method]]] = {}
 
 
 class Method:

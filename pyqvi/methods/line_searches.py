@@ -52,13 +52,13 @@ class LineSearch:
     """
 
     name: ClassVar[str]
-    _named: ClassVar[dict[str, type["LineSearch"]]] = {}
+    _named: ClassVar[dict[str, type[LineSearch]]] = {}
 
     def __init_subclass__(cls) -> None:
         LineSearch._named.setdefault(cls.name, cls)
 
     @classmethod
-    def _resolve(cls, search: "str | LineSearch") -> "LineSearch":
+    def _resolve(cls, search: str | LineSearch) -> LineSearch:
         if isinstance(search, LineSearch):
             return search
         check_choice("line_search", search, cls._named)

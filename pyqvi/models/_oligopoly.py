@@ -8,7 +8,7 @@ averages of the shipments, or of a production that is a function of those (`_pro
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,8 +30,8 @@ from pyqvi.sets import MovingConstraints
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._single_entries import inward
 
-Array: TypeAlias = NDArray[np.float64]
-Quantity: TypeAlias = ArrayLike | Callable[..., ArrayLike]
+type Array = NDArray[np.float64]
+type Quantity = ArrayLike | Callable[..., ArrayLike]
 
 # A step of this share of a variable's scale stays within the bounds.
 _REACH = 2.0**-8

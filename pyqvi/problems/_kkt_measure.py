@@ -114,7 +114,7 @@ def _fit(A: Vector, b: Vector, is_free: Mask, sides: Mask) -> Vector:
     A, identity = matrices.dense(A), np.eye(n)
     try:
         found = nnls(np.hstack([A, -A[:, is_free], -identity[:, sides[0]], identity[:, sides[1]]]), b)[0]
-    except (RuntimeError, ValueError):
+    except RuntimeError, ValueError:
         return u
     found[np.flatnonzero(is_free)] -= found[count : count + is_free.sum()]
     return found[:count]

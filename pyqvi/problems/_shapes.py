@@ -85,7 +85,7 @@ def _needs_shape(problem: Problem, x0: Vector) -> bool:
                     return False
             except ArithmeticError:
                 continue
-            except (IndexError, TypeError, ValueError):  # the solve raises it again if neither form serves
+            except IndexError, TypeError, ValueError:  # the solve raises it again if neither form serves
                 return False
         return True
 

@@ -1,7 +1,7 @@
 """What the driver asks of every problem."""
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from pyqvi.problems._measure import Measure, Objection
 from pyqvi.result import Result
 
 # The value of the function, the vector whose maximum norm is the residual, and the multipliers.
-Assessment: TypeAlias = tuple[Any, Vector, Vector | None]
+type Assessment = tuple[Any, Vector, Vector | None]
 
 
 class Problem:
@@ -68,7 +68,7 @@ class Problem:
         """Take new linear data. Only a `Solver` calls this, on a copy of its own."""
         raise TypeError(f"q and M belong to an LCP; to change this {type(self).__name__}, pass args")
 
-    def _carried(self, before: "Problem", x: Vector) -> Vector | None:
+    def _carried(self, before: Problem, x: Vector) -> Vector | None:
         """Return the start that the solution of an earlier problem gives, if any."""
         return x if self.size in (None, x.size) else None
 
@@ -95,7 +95,7 @@ class Problem:
         """Return what else speaks against a point at which the conditions hold, if anything does."""
         return None
 
-    def _for_one_solve(self) -> "Problem":
+    def _for_one_solve(self) -> Problem:
         """Return the problem, or a form of it that keeps more of a solve than its points hold."""
         return self
 

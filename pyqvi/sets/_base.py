@@ -25,7 +25,7 @@ class Block(NamedTuple):
     number: float = 0.0
     vector: Vector | None = None
     bounds: Bounds | None = None
-    other: "Set | None" = None
+    other: Set | None = None
     movers: tuple[tuple[int, Function], ...] = ()  # functions of the whole x, each after what it gives
 
 
@@ -60,7 +60,7 @@ class Set:
         own = self._describe(x[part])
         return Description(own.bounds, [EmbeddedRows(rows, part) for rows in own.groups])
 
-    def _frozen(self, x: Vector) -> "Set":
+    def _frozen(self, x: Vector) -> Set:
         """Return C(x) as a fixed set with the same constraints. Raise `Undefined` if there is none."""
         return self
 

@@ -169,7 +169,7 @@ class AccurateDifferences:
         def along(t: Vector) -> Vector:
             return function(x + unit * t[self.colours] + probe * t[-1])
 
-        compressed = CallbackOperator(along, None, (), count, function.m)
+        compressed = CallbackOperator(along, None, (), int(count), function.m)
         back = -_REACH if (room >= _REACH * abs(unit)).all() else 0.0
         differenced = accurate_jacobian(
             compressed, np.zeros(count), (np.full(count, back), np.full(count, _REACH))

@@ -58,7 +58,7 @@ class Constraint:
         if sparsity is not None:
             self.pattern = abs(sparsity_pattern(sparsity).export())
 
-    def frozen(self, x: Vector) -> "Constraint":
+    def frozen(self, x: Vector) -> Constraint:
         """Return the fixed constraint on y that holds at x."""
         if not self.moves:
             return self
@@ -67,7 +67,7 @@ class Constraint:
         frozen.by_x, frozen.hess, frozen.moves = None, None, False
         return frozen
 
-    def embedded(self, part: slice) -> "Constraint":
+    def embedded(self, part: slice) -> Constraint:
         """Return the same moving constraint on the coordinates `part` of a y that is as long as x."""
         whole, own = copy(self), self.function
 

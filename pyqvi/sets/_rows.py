@@ -216,7 +216,7 @@ class Description:
     def rows(self) -> Rows:
         return self.groups[0] if len(self.groups) == 1 else StackedRows(self.groups)
 
-    def without_bounds(self) -> "Description":
+    def without_bounds(self) -> Description:
         """Return the same set with its bounds as further constraints, after the others."""
         lower, upper = self.bounds
         n, bounded = len(lower), np.flatnonzero((lower > -inf) | (upper < inf))

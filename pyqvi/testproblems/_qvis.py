@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from pyqvi.sets import MovingConstraints
 from pyqvi.testproblems._case import Case, points
 
 # One player's linear constraint on the joint choice z: (player, row, limit) for row @ z <= limit.
-_Rule: TypeAlias = tuple[int, ArrayLike, float]
+type _Rule = tuple[int, ArrayLike, float]
 
 _COLLECTION = "Facchinei and Kanzow's games, as in andrespty/GNEProblems problems/Problems_"
 _STARTS = "the starts are not checked against a source, and the solutions are good to about 2e-3"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import sqrt
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pyqvi._support.checks import check_count
 from pyqvi.problems.complementarity import Equations
 from pyqvi.testproblems._case import Case
 
-_Bands: TypeAlias = dict[int, Any]
+type _Bands = dict[int, Any]
 
 
 def _at(x: Vector, offset: int) -> Vector:

@@ -15,7 +15,6 @@ from pyqvi import methods
 
 RELEASES = sorted(Path(__file__).parents[1].glob("stored/*.pickle"))
 OLD_OPERATOR = pytest.mark.xfail(
-    np.lib.NumpyVersion(scipy.__version__) >= "1.18.0",
     reason="SciPy 1.18 cannot open a LinearOperator that an earlier SciPy has pickled",
     raises=KeyError,
 )

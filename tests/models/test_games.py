@@ -171,7 +171,7 @@ def test_random_quadratic_games_agree_with_their_lcp(given):
             random.random((2, n)),
         )
         players = []
-        for own in map(slice, ends - sizes, ends):
+        for own in map(slice, ends - sizes, ends, strict=True):
             M[own, own] = (M[own, own] + M[own, own].T) / 2
             Q = np.zeros((n, n))
             Q[own], Q[:, own] = M[own], M[own].T

@@ -1,6 +1,5 @@
 from collections.abc import Generator
 from enum import IntEnum
-
 from typing import Self
 
 from pyqvi._support.aliases import Vector

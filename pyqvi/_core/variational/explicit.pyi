@@ -1,5 +1,4 @@
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
 
 from pyqvi._core.base.stepper import Stepper
 from pyqvi._core.functions.operator import Operator
@@ -7,7 +6,7 @@ from pyqvi._core.variational.adaptive_alpha import StepSize
 from pyqvi._core.variational.projectors import Projector
 from pyqvi._support.aliases import Vector
 
-_Value: TypeAlias = float | Callable[[float], float] | None
+type _Value = float | Callable[[float], float] | None
 
 class FixedPointStepper(Stepper):
     rule: StepSize

@@ -81,7 +81,9 @@ def read_file(path: Path) -> NlFile:
     columns = _names(path.with_suffix(".col"), [f"_svar[{j + 1}]" for j in range(n)])
     defaults = [f"_scon[{i + 1}]" for i in range(m)] + [f"_sobj[{i + 1}]" for i in range(header.objectives)]
     rows, bodies = _names(path.with_suffix(".row"), defaults), parts.bodies.tolist()
-    variables = list(map(Variable, columns, range(n), *parts.variable_bounds.tolist(), parts.start.tolist()))
+    variables = list(
+        map(Variable, columns, range(n), *parts.variable_bounds.tolist(), parts.start.tolist(), strict=True)
+    )
     for j in np.flatnonzero(np.isinf(parts.start)):
         raise ValueError(f"the variable {columns[j]!r} has the value {parts.start[j]}")
     for j in header.discrete:

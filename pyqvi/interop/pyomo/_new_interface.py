@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -73,7 +73,7 @@ class NewSolver(SolverBase):
         options.update({"time_limit": config.time_limit})
         options.update(config.solver_options.value())
         streams = [LogStream(logging.INFO, to) if isinstance(to, logging.Logger) else to for to in config.tee]
-        results.timing_info.start_timestamp = datetime.now(timezone.utc)
+        results.timing_info.start_timestamp = datetime.now(UTC)
         outcome = solve_source(model, options, streams)
         result = outcome.result
         if not result.success and config.raise_exception_on_nonoptimal_result:

@@ -96,7 +96,7 @@ class PyomoSolver:
     def version(self) -> tuple[int, ...]:
         return VERSION
 
-    def __enter__(self) -> "PyomoSolver":
+    def __enter__(self) -> PyomoSolver:
         return self
 
     def __exit__(self, *exception: object) -> None:

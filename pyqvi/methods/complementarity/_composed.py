@@ -1,7 +1,6 @@
 """What the named Newton-type methods share: each is a reformulation, a direction and a step rule."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 from pyqvi._core.base.stepper import Stepper
 from pyqvi._core.box.reformulation import Fischer, Minimum, MinimumTiedToX
@@ -16,8 +15,8 @@ from pyqvi.methods.line_searches import Armijo, Nonmonotone
 from pyqvi.problems.complementarity import BoxProblem
 from pyqvi.problems.vertical import VerticalNCP
 
-Forcing: TypeAlias = float | str | Callable[[int, float], float]
-Search: TypeAlias = str | Armijo | Nonmonotone | None
+type Forcing = float | str | Callable[[int, float], float]
+type Search = str | Armijo | Nonmonotone | None
 _SEARCHES: dict[str, Armijo | Nonmonotone] = {"armijo": Armijo(), "nonmonotone": Nonmonotone()}
 _REFORMULATIONS = {"min": Minimum, "fischer": Fischer}
 

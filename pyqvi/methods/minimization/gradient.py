@@ -131,7 +131,7 @@ class RGDQN(DescentMethod):
 
     name = "rgdqn"
     mu: float = 0.6
-    seed: "int | np.random.Generator" = 0
+    seed: int | np.random.Generator = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,7 +6,6 @@ Bensoussan and Lions for impulse control; the accelerated one mixes its answers 
 
 from collections.abc import Callable
 from math import inf
-from typing import TypeAlias
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from pyqvi.sets._base import Set
 from pyqvi.sets._rows import Undefined
 from pyqvi.sets._simple import Box
 
-Solve: TypeAlias = Callable[[Run], None]  # solves the VI of a nested run
+type Solve = Callable[[Run], None]  # solves the VI of a nested run
 
 # All of these were found by trial.
 INNER_BUDGET = 5000  # iterations for one VI

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any
 
 from pyqvi._support.checks import check_number
 
 # A number, or a function of the iteration k (for a flow, of the time t).
-Schedule: TypeAlias = float | Callable[[float], float]
+type Schedule = float | Callable[[float], float]
 
 # Where each parameter of the family lies, as `check_number` takes it.
 _POSITIVE, _WEIGHT, _INNER_WEIGHT = (0, inf, "()"), (0, 1, "(]"), (0, 1, "[]")

@@ -123,7 +123,7 @@ class Minty(Method):
             else:
                 return Outcome.STALLED, "no direction of the method lowers the merit"
 
-    def _directions(self, model: "_Model") -> Iterator[Vector]:
+    def _directions(self, model: _Model) -> Iterator[Vector]:
         newton = model.newton()
         if newton is not None:
             yield newton

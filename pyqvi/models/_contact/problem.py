@@ -110,7 +110,7 @@ class FrictionalContact(Problem):
         *,
         dimension: int | None = None,
         contacts: Iterable[Hashable] | None = None,
-    ) -> "FrictionalContact":
+    ) -> FrictionalContact:
         """Return the problem of ``M v = H r + f`` and ``u = H.T v + w``, without forming W.
 
         M is symmetric and positive definite. The other parameters are those of the class.

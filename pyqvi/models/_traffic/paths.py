@@ -26,7 +26,7 @@ MOST_EFFICIENT = 2**26
 class Paths:
     """What the user's `path_cost` is told. Each field is a new array, with an entry for each path."""
 
-    def __init__(self, table: "PathTable", flows: Vector, costs: Vector) -> None:
+    def __init__(self, table: PathTable, flows: Vector, costs: Vector) -> None:
         self._table, self._flows, self._costs = table, flows, costs
 
     @property

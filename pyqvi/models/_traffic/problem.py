@@ -138,7 +138,7 @@ class Traffic(Problem):
         self._check_routes(np.isinf(self._network.least_costs(np.zeros(self.size))), "route")
         self._take_paths(paths)
 
-    def replace(self, **changes: Any) -> "Traffic":
+    def replace(self, **changes: Any) -> Traffic:
         """Return the problem with some of the constructor's arguments changed.
 
         New `links` do not keep the old `lengths`.
@@ -363,7 +363,7 @@ def _as_pairs(rows: Any, name: str) -> tuple[Pair, ...]:
         try:
             start, end = row
             hash((start, end))
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise ValueError(f"{name}[{index}] must be two nodes, but is {row!r}") from None
         if start != start or end != end:
             raise ValueError(f"{name}[{index}] has NaN for a node")

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from pyqvi._support.aliases import Vector
 from pyqvi._support.checks import check_dense_size
 from pyqvi.result import Result
 
-Pair: TypeAlias = tuple[Hashable, Hashable]
+type Pair = tuple[Hashable, Hashable]
 
 
 class Atlas(NamedTuple):

@@ -1,7 +1,7 @@
 """The pieces that Andrei's functions are written in: sums of terms over slices of x."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ KOBAGE = "github.com/kobage/experiments-on-numerical-optimization"
 S2MPJ = "github.com/GrattonToint/S2MPJ"
 JSO = "github.com/JuliaSmoothOptimizers/OptimizationProblems.jl"
 
-Places: TypeAlias = Sequence[slice | int]
+type Places = Sequence[slice | int]
 EACH: Places = [slice(None)]
 BUT_LAST: Places = [slice(-1)]
 FIRST: Places = [0]
