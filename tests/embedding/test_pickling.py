@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy
 from stored_objects import PROBLEMS, public_fields, start
 
 import pyqvi
