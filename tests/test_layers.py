@@ -39,6 +39,7 @@ CORE = {
     "box": {"base", "functions", "linalg"},
     "lcp": {"base", "functions", "verdict", "linalg", "box"},
     "interior": {"base", "functions", "sparse", "linalg", "box", "lcp"},
+    "program": {"base", "functions", "sparse", "linalg", "box"},
     "mcp": {"base", "functions", "linalg", "box", "lcp"},
     "composed": {"base", "functions", "linalg", "box"},
     "variational": {"base", "functions", "verdict", "linalg"},

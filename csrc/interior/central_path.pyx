@@ -39,11 +39,9 @@ cdef double BEYOND_PREDICTOR = 30, MOST_DEEPENING = 1e5  # the new depth, beside
 cdef int MOST_RESTARTS = 4  # an infeasible problem would restart for ever
 
 # R_i covers the rounding errors that a pivot on row i makes, and is no larger.
-cdef double SAFETY = 100 * DBL_EPSILON  # relative to the terms of that pivot
 cdef double MOST_REGULARIZATION = 1e-9  # where the terms are unbounded, as in a linear program
 cdef double LEAST_REGULARIZATION = 1e-16
 cdef double CAUTIOUS_REGULARIZATION = 1e-7  # for all rows; it keeps x from running along null vectors
-cdef double NEGLIGIBLE = 1e-6  # a diagonal that the most would change by less needs no look at its row
 cdef double BALANCE_POWER = 0.25, MOST_IMBALANCE = 1e8  # R follows the ratio of the sides' norms halfway
 
 # The step.
@@ -199,27 +197,13 @@ cdef class CentralPath(Workspace):
         return self.linear.factor(self.shift, self.regularization, True)
 
     cdef void regularize(self, const double* shift, double* out) noexcept nogil:
-        """Find R for the matrix with this shift, whose diagonal is d.
-
-        If row i is eliminated after its neighbours, its pivot sums the terms M_ij^2 / d_j. If it goes before
-        them, it adds M_ij^2 / R_i to each d_j. Either way, rounding does no harm if R_i exceeds the rounding
-        errors of that sum.
-        """
-        cdef Py_ssize_t i, k
-        cdef const int* indptr = self.block.M.indptr
-        cdef const int* indices = self.block.M.indices
-        cdef const double* values = self.block.M.values
-        cdef const double* diagonal = self.linear.diagonal
-        cdef double* inverse = self.trial.x
-        cdef double balance, terms
+        """Find R for the matrix with this shift."""
+        cdef Py_ssize_t i
         for i in range(self.n):
-            inverse[i] = 1 / (fabs(diagonal[i]) + shift[i] + TINY)
+            out[i] = MOST_REGULARIZATION * self.balance[self.block.side[i]]
+        self.linear.limit_to_rounding(shift, out)
         for i in range(self.n):
-            balance, terms = self.balance[self.block.side[i]], fabs(diagonal[i])
-            if MOST_REGULARIZATION * balance * inverse[i] > NEGLIGIBLE:
-                for k in range(indptr[i], indptr[i + 1]):
-                    terms += values[k] * values[k] * inverse[indices[k]]
-            out[i] = min(SAFETY * terms, MOST_REGULARIZATION * balance) + self.least_regularization * balance
+            out[i] += self.least_regularization * self.balance[self.block.side[i]]
 
     cdef double predict(self) noexcept nogil:
         """Find the predictor, guess the active set from it (Tapia's indicator), and return the centring."""

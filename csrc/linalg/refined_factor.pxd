@@ -22,6 +22,7 @@ cdef class RefinedFactor(LinearMap):
     cdef double* residual  # b - (A + diag(shift)) x, after `refine`
 
     cdef void read_entries(self) noexcept nogil
+    cdef void limit_to_rounding(self, const double* shift, double* R) noexcept nogil
     cdef bint factor(self, const double* shift, const double* least, bint regularizes) except -1 nogil
     cdef void solve(self, const double* b, double* x) noexcept nogil
     cdef void transpose(self, bint transposed) noexcept nogil

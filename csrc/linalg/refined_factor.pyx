@@ -5,6 +5,7 @@ difference if that is small. Where a few small eigenvalues make it slow, flexibl
 preconditioner removes them one by one (Arioli, Duff, Gratton and Pralet, 2007).
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
@@ -14,6 +15,9 @@ from pyqvi._core.sparse.analysis cimport Analysis
 cdef double PLAIN_GAIN = 0.02  # plain refinement goes on while a step leaves less than this share
 cdef Py_ssize_t RESTART = 10  # of GMRES, whose basis must stay small beside the factors
 cdef double CYCLE_GAIN = 0.5  # a cycle that leaves more has met rounding, or a singular matrix
+cdef double SAFETY = 100 * DBL_EPSILON  # of a regularisation, relative to the terms of its pivot
+cdef double NEGLIGIBLE = 1e-6  # a diagonal that the most would change by less needs no look at its row
+cdef double TINY = 1e-100  # keeps a divisor positive, and its inverse far from overflow
 cdef double LEAST_ENTRY = 1e-3  # of x, relative to its largest, lest a row of zeros have to hold exactly
 
 
@@ -41,6 +45,28 @@ cdef class RefinedFactor(LinearMap):
         """Take note that the entries of A have changed."""
         self.A.get_diagonal(self.diagonal)
         self.factors.read_signs()
+
+    cdef void limit_to_rounding(self, const double* shift, double* R) noexcept nogil:
+        """Lower a regularisation R to what the rounding errors of the pivots call for.
+
+        Let d be the shifted diagonal. If row i is eliminated after its neighbours, its pivot sums the terms
+        A_ij^2 / d_j. If it goes before them, it adds A_ij^2 / R_i to each d_j. Either way, rounding does no harm
+        if R_i exceeds the rounding errors of that sum.
+        """
+        cdef Py_ssize_t i, k
+        cdef const int* indptr = self.A.indptr
+        cdef const int* indices = self.A.indices
+        cdef const double* values = self.A.values
+        cdef double* inverse = self.correction
+        cdef double terms
+        for i in range(self.n):
+            inverse[i] = 1 / (fabs(self.diagonal[i]) + shift[i] + TINY)
+        for i in range(self.n):
+            terms = fabs(self.diagonal[i])
+            if R[i] * inverse[i] > NEGLIGIBLE:
+                for k in range(indptr[i], indptr[i + 1]):
+                    terms += values[k] * values[k] * inverse[indices[k]]
+            R[i] = min(SAFETY * terms, R[i])
 
     cdef bint factor(self, const double* shift, const double* least, bint regularizes) except -1 nogil:
         """Factorise the block of the rows whose `least` pivot is not 0. Return False if that overflows.

@@ -41,5 +41,6 @@ cdef class SparseFactor(Workspace):
 
     cdef void read_signs(self) noexcept nogil
     cdef bint factor(self, const double* diagonal, const double* least) except -1 nogil
+    cdef Py_ssize_t count_negative(self, const double* sides) noexcept nogil
     cdef int assemble(self, const double* diagonal, const double* least) except -1 nogil
     cdef void solve(self, const double* b, double* x, bint transposed) noexcept nogil

@@ -97,6 +97,14 @@ cdef class SparseFactor(Workspace):
             done = factor_supernodes(&self.analysis.structure, &self.factors, done, POLL_INTERVAL)
         return vectors.all_finite(self.n, self.factors.D)
 
+    cdef Py_ssize_t count_negative(self, const double* sides) noexcept nogil:
+        """Return how many eigenvalues of diag(sides) A are negative, where that is symmetric (Sylvester's law)."""
+        cdef Py_ssize_t i, j, count = 0
+        for j in range(self.n):
+            i = self.analysis.order[j]
+            count += sides[i] * self.weights[i] * self.factors.D[j] < 0
+        return count
+
     cdef int assemble(self, const double* diagonal, const double* least) except -1 nogil:
         cdef const Structure* structure = &self.analysis.structure
         cdef const Supernode* node

@@ -16,13 +16,17 @@ from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._core.mcp.interior_point import InteriorPointStepper
 from pyqvi._core.mcp.levenberg_marquardt import BroydenMarquardt, LevenbergMarquardt
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
+from pyqvi._core.program.conditions import Program, as_program, zero_diagonal
+from pyqvi._core.program.stepper import BarrierStepper
 from pyqvi._core.sparse.analysis import Analysis
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
+from pyqvi.methods.complementarity._josephy import Josephy
 from pyqvi.methods.complementarity._start_and_scales import (
     balancing_scales,
     defined_start,
+    generic_point,
     row_sizes,
     unit_start,
 )
@@ -44,6 +48,7 @@ _WITHIN_REACH = 100  # times the tolerance; a smaller one of many solutions may 
 _CROSSOVER_STEPS = 6  # from a good guess of the active set, pivoting ends sooner
 _FINISHING_STEPS = 300  # of semismooth Newton, from where a path has ended
 _LIGHT_WEIGHT = 0.03  # of F beside x, once each row of the Jacobian has size 1
+_PUSHES = 0.1, 0.01  # shares of their size by which the barrier method moves the unknowns off their bounds
 _RESTARTS, _PIVOTING_RESTARTS = 12, 200  # a try of pivoting costs far less
 _RESTART_DECADES = 2  # by which the spread of a random start may differ from the size of the user's
 
@@ -132,6 +137,28 @@ class Ladder:
         J = self.system.operator.J
         return Analysis(J, self.clock).flops <= _MOST_FLOPS * J.entries
 
+    def is_cold_program(self) -> bool:
+        """Return whether these are the conditions of a program, and the start has no multipliers yet.
+
+        It goes by the Jacobian at the start before it spends another.
+        """
+        if not self.has_costly_steps():
+            return False
+        candidates = self.start[zero_diagonal(self.system)]
+        if 2 * np.count_nonzero(candidates) >= 2 * len(candidates):
+            return False
+        return self._program is not None and not self.start[self._program.is_multiplier].any()
+
+    def is_program(self) -> bool:
+        return self.system.algebra is None and self._program is not None
+
+    def is_large_with_multipliers(self) -> bool:
+        return not self.is_small() and self._has_nonlinear_entries() and bool(zero_diagonal(self.system))
+
+    @cached_property
+    def _program(self) -> Program | None:
+        return as_program(self.system, generic_point(self.start, *self.system.bounds))
+
     def _has_nonlinear_entries(self) -> bool:
         """Return whether F is nonlinear, with a Jacobian that the library itself can factorise."""
         system = self.system
@@ -175,6 +202,20 @@ class Ladder:
 
     def active_set_newton(self, budget: int) -> None:
         self.iterate(ActiveSetNewton(self.system, self.handed_on, self.clock), "active-set", budget)
+
+    def josephy(self, budget: int) -> None:
+        iterates = Josephy(self.system, self.clock, self.run.tol).iterates(self.start)
+        self.iterate(GeneratorStepper(iterates, self.start), "sequential-lcp", budget)
+
+    def barrier(self, budget: int) -> None:
+        """Each try begins at another depth inside the bounds, until none is left."""
+        assert self._program is not None
+        if (push := next(self._pushes, None)) is not None:
+            self.iterate(BarrierStepper(self._program, self.start, self.clock, push), "interior-point", budget)
+
+    @cached_property
+    def _pushes(self) -> Iterator[float]:
+        return iter(_PUSHES)
 
     # Between the fast rungs and the robust ones.
 

@@ -42,6 +42,14 @@ def _inward(start: Vector, lower: Vector, upper: Vector) -> Iterator[Vector]:
         yield np.clip(shrink * start, lower + margin, upper - margin)
 
 
+def generic_point(start: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Return a point of the box near the start, at which nothing vanishes by chance."""
+    x = np.clip(start, lower, upper)
+    steps = np.minimum(np.maximum(abs(x), 1), upper - lower) * np.random.default_rng(0).uniform(0.5, 1, len(x))
+    steps *= _DEPTHS[0]
+    return np.where(x + steps <= upper, x + steps, x - steps)
+
+
 def unit_start(lower: Vector, upper: Vector) -> Vector:
     """Return the point nearest to all ones that keeps a unit from each bound, or half the box's width."""
     margin = np.minimum(1, (upper - lower) / 2)

@@ -53,10 +53,13 @@ NONLINEAR = (
     Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
     Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
     Rung(_coarser_grid,              L.has_costly_steps),                 # finds a free boundary cheaply
+    Rung(L.barrier,                  L.is_cold_program,         500),     # knows a minimum from a saddle
     *_CHEAP,
+    Rung(L.josephy,                  L.is_large_with_multipliers, 50),    # does not mind singular blocks
 )
 ROBUST = (
     Rung(L.lemke,                    L.has_small_matrix),                 # exact, and can prove infeasibility
+    Rung(L.barrier,                  L.is_program,              500),
     Rung(L.levenberg_marquardt,      L.is_in_levels,            300),     # passes singular Jacobians
     Rung(L.interior_point,           L.is_large_with_bounds,    150),     # its steps do not grow with n
     Rung(L.semismooth,               always,                    300),     # solves most, of any one method

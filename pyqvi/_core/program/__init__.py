@@ -1,0 +1,1 @@
+"""The interior-point method for the optimality conditions of a nonlinear program."""
