@@ -25,7 +25,7 @@ cdef class StaticSolver(LinearSolver):
     cdef PivotingSolver pivoting
     cdef readonly bint has_pivoted  # for the present block
     cdef int failures
-    cdef bint looks_singular  # by the last solve
+    cdef bint is_regularized  # by the last solve
     cdef Py_ssize_t capacity
     cdef double* b
     cdef double* x
@@ -33,6 +33,8 @@ cdef class StaticSolver(LinearSolver):
     cdef int embed(self, Matrix J, const int* rows, const double* shift) except -1 nogil
     cdef double cost(self, Matrix A) except -1 nogil
     cdef int analyze(self, Matrix A) except -1
+    cdef bint factor_statically(self, bint regularizes) except -1 nogil
+    cdef bint pivot(self) except -1 nogil
     cdef int prepare(self) except -1
     cdef bint solve_either(self, double* b, bint transposed) except -1 nogil
     cdef bint solve_statically(self, double* b, bint transposed) except -1 nogil

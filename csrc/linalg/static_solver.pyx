@@ -3,7 +3,8 @@
 The matrix is as a rule a principal block of a Jacobian J, plus a diagonal. J is analysed once, and each block
 is factorised within that structure. Only a block that is much cheaper to factorise by itself gets an analysis
 of its own. Every solve is checked by its backward error, and refined; if that fails, the block is factorised
-anew with pivoting.
+anew with a regularised diagonal, and then with pivoting. A dense row can fill all of SuperLU's factors, so a
+block that has one counts as singular instead.
 """
 
 from libc.math cimport INFINITY, fabs
@@ -23,7 +24,8 @@ cdef double MOST_RESIDUAL = 1e-4  # ... below this share of b; else x is huge, a
 cdef int MOST_ROUNDS = 3  # of refinement, each of up to ...
 cdef long long MOST_REFINEMENTS = 10  # ... this many solves
 cdef int MOST_FAILURES = 2  # on regular matrices; after these, later ones are pivoted at once
-cdef Py_ssize_t PIVOTING_UP_TO = 10_000  # entries in a row; with more, SuperLU's second opinion takes minutes
+cdef double REGULARIZATION = 100  # times the least pivot, at the second try
+cdef double MOST_FILL = 4, FREE_FILL = 4e6  # what pivoting may risk: times the static factors, or so many entries
 cdef double LEAST_MIRRORED = 0.5  # share of the entries in rows with no diagonal, as in an optimality system
 
 # Costs, in the time that one entry takes in a product. These were fitted to timings.
@@ -108,7 +110,6 @@ cdef class StaticSolver(LinearSolver):
         return 0
 
     cdef bint factor(self, Matrix A) except -1 nogil:
-        cdef Py_ssize_t i, k
         self.n, self.has_pivoted = A.rows, self.failures >= MOST_FAILURES or not suits_static_pivots(A)
         with gil:
             self.A = A
@@ -116,22 +117,34 @@ cdef class StaticSolver(LinearSolver):
                 self.prepare()
         if self.has_pivoted:
             return self.pivoting.factor(A)
-        cdef bint is_embedded = self.analysis.A is not A
+        return self.factor_statically(False) or self.pivot()
+
+    cdef bint factor_statically(self, bint regularizes) except -1 nogil:
+        """Return False if that overflows, or if a row is empty."""
+        cdef Py_ssize_t i, k
+        cdef bint is_embedded = self.analysis.A is not self.A
         cdef double* least = self.b
         cdef double* shift = self.x
-        A.get_diagonal(shift)
+        self.is_regularized = regularizes
+        self.A.get_diagonal(shift)
         vectors.fill(self.static.n, 0, least)
         for k in range(self.n):
-            least[self.rows[k] if is_embedded else k] = least_pivot(A, k, shift)
+            least[self.rows[k] if is_embedded else k] = least_pivot(self.A, k, shift)
         vectors.fill(self.static.n, 0, shift)
         for k in range(self.n):
             i = self.rows[k] if is_embedded else k
-            if least[i] == 0:  # an empty row
+            if least[i] == 0:
                 return False
+            least[i] *= REGULARIZATION if regularizes else 1
             shift[i] = self.shift[i] if is_embedded else 0
         self.static.read_entries()
-        self.has_pivoted = not self.static.factor(shift, least, False)
-        return self.pivoting.factor(A) if self.has_pivoted else True
+        return self.static.factor(shift, least, regularizes)
+
+    cdef bint pivot(self) except -1 nogil:
+        """Factorise with pivoting, if the fill is bounded well enough. Return whether there are factors."""
+        cdef double longest = longest_row(self.A)
+        self.has_pivoted = longest * longest <= max(MOST_FILL * self.analysis.entries, FREE_FILL)
+        return self.has_pivoted and self.pivoting.factor(self.A)
 
     cdef int prepare(self) except -1:
         """Make room for the factors, unless those of the last block have the same structure."""
@@ -154,10 +167,11 @@ cdef class StaticSolver(LinearSolver):
         if not self.has_pivoted:
             if self.solve_statically(b, transposed):
                 return True
-            if self.looks_singular and longest_row(self.A) > PIVOTING_UP_TO:
+            if not self.is_regularized and self.factor_statically(True) and self.solve_statically(b, transposed):
+                return True
+            if not self.pivot():
                 return False
-            self.failures += self.pivoting.factor(self.A)
-            self.has_pivoted = True
+            self.failures += 1
         return self.pivoting.solve_either(b, transposed)
 
     cdef bint solve_statically(self, double* b, bint transposed) except -1 nogil:
@@ -177,7 +191,6 @@ cdef class StaticSolver(LinearSolver):
             residual = self.static.refine(self.b, self.x, residual * ACCURATE / error, MOST_REFINEMENTS)
             before, error, rounds = error, self.static.backward_error(self.b, self.x), rounds + 1
         cdef bint is_solution = residual <= MOST_RESIDUAL * vectors.norm(self.n, b) < INFINITY
-        self.looks_singular = error <= MOST_MULTIPLIER * LEAST_PIVOT and not is_solution
         if not (is_solution and error <= ACCEPTED):
             return False
         for k in range(self.n):

@@ -5,14 +5,16 @@
 and Armijo's rule on the natural residual shortens it. The LCP is solved no more accurately than the last
 step's gain deserves, by the second forcing term of Eisenstat and Walker (1996). For a large sparse Jacobian
 two shortcuts are tried until they first fail: one elimination if it is tridiagonal, and a few sweeps.
+Equations that are singular but consistent get the step of least norm.
 """
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data
 from pyqvi._core.base.backtracking cimport Backtracking, backtrack
-from pyqvi._core.base.matrix cimport SPARSE, Matrix
+from pyqvi._core.base.matrix cimport MATRIX_FREE, SPARSE, Matrix, row_start
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome
 from pyqvi._core.box.box_system cimport BoxSystem
+from pyqvi._core.box.damped_system cimport DampedSystem
 from pyqvi._core.functions.operator cimport Operator
 from pyqvi._core.lcp.inner_solve cimport InnerLCP
 from pyqvi._core.lcp.sor cimport ProjectedSOR
@@ -29,8 +31,11 @@ cdef extern from "mcp/tridiagonal_step.h" nogil:
 
 # All of these were found by trial. The method gives up early, since more robust ones follow it in "auto".
 cdef Backtracking SEARCH = Backtracking(sufficiency=1e-4, least_cut=0.1, most_cut=0.5, shortest=0.02)
+# Where the linearisation is poor, a short step may leave that place without lowering the residual.
+cdef Backtracking SHORT_SEARCH = Backtracking(sufficiency=1e-4, least_cut=0.1, most_cut=0.5, shortest=1e-12)
+cdef double LEEWAY = 2  # times the merit
 cdef double LEAST_GAIN = 0.5  # the merit must fall by this factor ...
-cdef Py_ssize_t PATIENCE = 5  # ... within this many steps
+cdef Py_ssize_t PATIENCE = 5, LONG_PATIENCE = 20  # ... within this many steps; the second where others are dear
 cdef Py_ssize_t SHORTCUTS_FROM = 1000  # a smaller LCP is solved in about the time of an evaluation in Python
 cdef double ELIMINATION_GAIN = 0.25  # of the merit; less shows that one guess of the active set is too few
 cdef double FORCING_FACTOR = 0.5  # the forcing term is this times the squared gain ...
@@ -45,14 +50,17 @@ cdef class ActiveSetNewton(ProjectedStepper):
     cdef Matrix J
     cdef InnerLCP linearized
     cdef ProjectedSOR sor
+    cdef DampedSystem damped
+    cdef Clock clock
     cdef double* scratch
+    cdef double* work
     cdef bint one_pass_suffices, sweeps_suffice
     cdef long long pattern  # of the Jacobian whose ...
     cdef Py_ssize_t bandwidth  # ... this is
 
     def __init__(self, BoxSystem system not None, start, Clock clock not None):
         ProjectedStepper.__init__(self, NaturalLine(system), start)
-        self.J, self.pattern = system.operator.J, -1
+        self.J, self.pattern, self.clock = system.operator.J, -1, clock
         self.linearized = InnerLCP(self.J, self.size, clock, system)
         if self.size >= SHORTCUTS_FROM and system.algebra is None:
             self.one_pass_suffices = self.sweeps_suffice = True
@@ -67,7 +75,7 @@ cdef class ActiveSetNewton(ProjectedStepper):
 
     cdef Outcome step(self) except RAISED nogil:
         cdef double merit = self.line.here.merit
-        if self.is_idle(merit, LEAST_GAIN, PATIENCE):
+        if self.is_idle(merit, LEAST_GAIN, PATIENCE if self.size < SHORTCUTS_FROM else LONG_PATIENCE):
             return self.give_up(STALLED, "Newton steps gain too little")
         if not self.linearize():
             return self.give_up(UNDEFINED, "the Jacobian is undefined")
@@ -76,9 +84,12 @@ cdef class ActiveSetNewton(ProjectedStepper):
             if self.one_pass_suffices:
                 self.accept()
                 return RUNNING
-        if not self.solve_linearized():
+        if not (self.solve_linearized() or self.solve_least_squares()):
             return self.give_up(STALLED, "the linearised problem was not solved")
-        if not backtrack(self.line, SEARCH, 1, merit, -2 * merit, merit):
+        if not (
+            backtrack(self.line, SEARCH, 1, merit, -2 * merit, merit)
+            or backtrack(self.line, SHORT_SEARCH, SEARCH.shortest, merit, -2 * merit, LEEWAY * merit)
+        ):
             return self.give_up(STALLED, "the Newton step does not lower the residual")
         self.accept()
         return RUNNING
@@ -117,6 +128,28 @@ cdef class ActiveSetNewton(ProjectedStepper):
             if step[i] == self.linearized.system.lower[i] or step[i] == self.linearized.system.upper[i]:
                 step[i] *= OVERSHOOT
         return True
+
+    cdef bint solve_least_squares(self) except -1 nogil:
+        """Find the shortest step that solves singular equations. Return False if there is none."""
+        cdef Py_ssize_t i, first, n = self.size
+        if self.system.has_bounds() or self.J.storage == MATRIX_FREE or self.system.algebra is not None:
+            return False
+        if self.damped is None:
+            with gil:
+                self.damped, self.work = DampedSystem(self.system, self.clock), self.doubles(4 * n)
+        cdef double* weights = self.work + n
+        cdef double* ones = self.work + 2 * n
+        cdef double* errors = self.work + 3 * n
+        for i in range(n):
+            first = row_start(self.J, i)
+            weights[i] = 1 / (vectors.norm(row_start(self.J, i + 1) - first, self.J.values + first) or 1)
+            ones[i], errors[i] = 1, weights[i] * self.line.here.F[i]
+        self.damped.load(self.J, self.work, weights, ones)
+        if not self.damped.solve(errors, 0, self.line.direction):
+            return False
+        self.J.multiply(self.line.direction, errors)
+        vectors.axpy(n, 1, self.line.here.F, errors)
+        return vectors.max_norm(n, errors) <= MOST_FORCING * self.residual
 
     cdef bint sweep(self, double* step, double accuracy) noexcept nogil:
         """Solve by a few sweeps, as a diagonally dominant Jacobian allows. Return False if they are slow."""

@@ -27,6 +27,8 @@ cdef double LEAST_FALL = 0.2, MOST_FALL = 1e-3, LEAST_MU = 1e-26  # of mu; betwe
 cdef double NOISY = 1e-7  # a smaller error that no longer halves is taken for rounding
 cdef double FINAL_MU = 1e-13  # below this, the residual must halve ...
 cdef int PATIENCE = 15  # ... within so many steps
+cdef double NEARLY = 100  # times the tolerance; from there exact bounds may meet it
+cdef double DUST = 100  # times mu; a smaller multiplier may be all the barrier's
 cdef double RIGID = 1e-8  # sigma, for mu = 1 and multipliers of size 1
 cdef double REACH = 1e4  # times its size; no step moves a variable further, unless the violation is as large
 cdef double FARTHEST = 1e15  # times the start; a variable that gets there shows that f has no minimum
@@ -83,13 +85,39 @@ cdef class BarrierStepper(Stepper):
         self.show()
         return RUNNING
 
-    cdef void show(self) noexcept nogil:
+    cdef int show(self) except -1 nogil:
         """Put the point and its residual into the user's units."""
         cdef Py_ssize_t i
         for i in range(self.size):
             self.x[i] = self.barrier.here.x[i] * self.program.unit[i]
             self.work[i] = self.barrier.F[i] / self.program.weight[i]
         self.residual = self.program.system.residual(self.x, self.work)
+        if self.residual <= NEARLY * self.tol:
+            self.purify()
+        return 0
+
+    cdef int purify(self) except -1 nogil:
+        """Show the point with exact bounds and zeros where the barrier alone keeps it off, if that is as good."""
+        cdef Py_ssize_t i, k, n = self.size
+        cdef const double* inside = self.barrier.here.x
+        cdef double* x = self.rhs
+        cdef double* move = self.diagonal
+        for i in range(n):
+            x[i] = 0 if self.program.side[i] < 0 and fabs(inside[i]) <= DUST * self.barrier.mu else inside[i]
+        for k in range(self.barrier.count):
+            i = self.barrier.index[k]
+            if self.program.side[i] * (self.barrier.price[k] - self.barrier.here.slack[k]) > 0:
+                x[i] = (self.program.system.lower if self.barrier.sign[k] > 0 else self.program.system.upper)[i]
+        vectors.combine(n, 1, x, -1, inside, move)
+        self.program.K.multiply(move, self.work)
+        for i in range(n):
+            x[i] *= self.program.unit[i]
+            self.work[i] = (self.barrier.F[i] + self.work[i]) / self.program.weight[i]
+        cdef double residual = self.program.system.residual(x, self.work)
+        if residual <= max(self.residual, self.tol):
+            self.residual = residual
+            vectors.copy(n, x, self.x)
+        return 0
 
     cdef Outcome step(self) except RAISED nogil:
         if not (self.adapt_penalty() if self.barrier.is_elastic else self.adapt_barrier()):

@@ -66,6 +66,8 @@ class Josephy:
                 trust = 0 if following is None else trust - 1
             here, gain = (following, following.residual / here.residual) if following and trust else (best, 1)
             level, idle = (here.merit, 0) if here.merit < level / 2 else (level, idle + 1)
+            if idle and best.residual <= self.tol:
+                break
         return Outcome.STALLED, "Newton steps gain too little"
 
     def _point(self, x: Vector) -> _Point:

@@ -19,6 +19,7 @@ from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
 from pyqvi._core.program.conditions import Program, as_program, zero_diagonal
 from pyqvi._core.program.stepper import BarrierStepper
 from pyqvi._core.sparse.analysis import Analysis
+from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
@@ -45,6 +46,8 @@ _COSTLY_ENTRIES = 30_000  # of a Jacobian that makes each step costly, so that a
 _COSTLY_SHARE = 4  # ... one in this many of its iterations
 _MOST_FLOPS = 50_000  # of a factorisation, for each entry; beyond, iterative solves are the better hope
 _WITHIN_REACH = 100  # times the tolerance; a smaller one of many solutions may have that much less rounding
+_FAILING, _COLD = 0.1, 0.1  # a relative error, and the share of rows that have it at a cold start
+_NEAR = 1e5  # times the tolerance; from there Newton's method may finish what a path has left
 _CROSSOVER_STEPS = 6  # from a good guess of the active set, pivoting ends sooner
 _FINISHING_STEPS = 300  # of semismooth Newton, from where a path has ended
 _LIGHT_WEIGHT = 0.03  # of F beside x, once each row of the Jacobian has size 1
@@ -155,6 +158,17 @@ class Ladder:
     def is_large_with_multipliers(self) -> bool:
         return not self.is_small() and self._has_nonlinear_entries() and bool(zero_diagonal(self.system))
 
+    def is_cold_with_multipliers(self) -> bool:
+        """Return whether the start rests on many bounds, and so many rows fail that those are a poor guess."""
+        operator, bounds = self.system.operator, self.system.bounds
+        if self.is_small() or not self.has_costly_steps():
+            return False
+        x = clipped(self.start, *bounds)
+        if ((x == bounds[0]) != (x == bounds[1])).mean() < _COLD or not self.is_large_with_multipliers():
+            return False
+        errors = BoxMeasure(operator, x, operator(x), bounds, self.run.standard, np.inf).errors
+        return bool((errors > _FAILING).mean() > _COLD)
+
     @cached_property
     def _program(self) -> Program | None:
         return as_program(self.system, generic_point(self.start, *self.system.bounds))
@@ -204,14 +218,21 @@ class Ladder:
         self.iterate(ActiveSetNewton(self.system, self.handed_on, self.clock), "active-set", budget)
 
     def josephy(self, budget: int) -> None:
-        iterates = Josephy(self.system, self.clock, self.run.tol).iterates(self.start)
-        self.iterate(GeneratorStepper(iterates, self.start), "sequential-lcp", budget)
+        """A second call goes on with the first one's steps, if it has any left."""
+        self.iterate(self._josephy, "sequential-lcp", budget)
+
+    @cached_property
+    def _josephy(self) -> Stepper:
+        return GeneratorStepper(Josephy(self.system, self.clock, self.run.tol).iterates(self.start), self.start)
 
     def barrier(self, budget: int) -> None:
         """Each try begins at another depth inside the bounds, until none is left."""
         assert self._program is not None
+        name = "interior-point"
         if (push := next(self._pushes, None)) is not None:
-            self.iterate(BarrierStepper(self._program, self.start, self.clock, push), "interior-point", budget)
+            self.iterate(stepper := BarrierStepper(self._program, self.start, self.clock, push), name, budget)
+            if not self.is_over and self.clock.best_score <= _NEAR * self.run.tol:
+                self.iterate(ActiveSetNewton(self.system, self._best(stepper.point), self.clock), name, _CROSSOVER_STEPS)
 
     @cached_property
     def _pushes(self) -> Iterator[float]:

@@ -54,6 +54,7 @@ NONLINEAR = (
     Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
     Rung(_coarser_grid,              L.has_costly_steps),                 # finds a free boundary cheaply
     Rung(L.barrier,                  L.is_cold_program,         500),     # knows a minimum from a saddle
+    Rung(L.josephy,                  L.is_cold_with_multipliers, 50),
     *_CHEAP,
     Rung(L.josephy,                  L.is_large_with_multipliers, 50),    # does not mind singular blocks
 )
