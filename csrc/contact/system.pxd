@@ -1,3 +1,4 @@
+from pyqvi._core.base.headway cimport Watch
 from pyqvi._core.base.matrix cimport Matrix
 from pyqvi._core.base.stepper cimport Clock, Stepper
 from pyqvi._core.base.workspace cimport Workspace
@@ -35,8 +36,7 @@ cdef class ContactStepper(Stepper):
     cdef Py_ssize_t m
     cdef double* z
     cdef double* u
-    cdef double lowest
-    cdef Py_ssize_t idle
+    cdef Watch watch
 
     cdef bint is_idle(self, double gain, Py_ssize_t patience) noexcept nogil
     cdef int measure(self) except -1 nogil

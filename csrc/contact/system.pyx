@@ -7,7 +7,7 @@ methods bear a rough step, and keep the matrix regular themselves.
 
 from libc.math cimport INFINITY, sqrt
 
-from pyqvi._core.base cimport vectors
+from pyqvi._core.base cimport headway, vectors
 from pyqvi._core.base.arrays cimport data, new_vector
 from pyqvi._core.base.matrix cimport SPARSE
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, UNDEFINED, Outcome
@@ -149,18 +149,16 @@ cdef class ContactStepper(Stepper):
         cdef Py_ssize_t i, c, d = system.data.dimension
         self.system, self.m, self.size = system, system.m, d * system.m
         self.x, self.z, self.u = self.doubles(self.size), self.doubles(system.size), self.doubles(3 * self.m)
-        self.calls_python, self.lowest = not system.can_sweep, INFINITY
+        self.calls_python = not system.can_sweep
+        headway.restart(&self.watch)
         cdef const double* r = data(start, self.size)
         for i in range(self.m):
             for c in range(d):
                 self.z[3 * i + c] = r[d * i + c] / system.data.scales[3 * i] / system.data.unit
 
     cdef bint is_idle(self, double gain, Py_ssize_t patience) noexcept nogil:
-        """Return whether the residual has stayed above `gain` times its low for over `patience` calls."""
-        if self.residual < gain * self.lowest:
-            self.lowest, self.idle = self.residual, 0
-        self.idle += 1
-        return self.idle > patience
+        """Return whether the residual has stayed above `gain` times its low for `patience` calls."""
+        return headway.note(&self.watch, self.residual, gain) >= patience
 
     cdef Outcome begin(self) except RAISED nogil:
         self.measure()

@@ -11,13 +11,15 @@ cdef Py_ssize_t MANY_COLUMNS = 1000
 
 
 cdef class Colouring(Workspace):
-    """One evaluation serves each group."""
+    """One evaluation serves each group. With a `part` of the pattern, only its entries come out right."""
 
-    def __init__(self, Matrix pattern not None):
+    def __init__(self, Matrix pattern not None, Matrix part=None):
         if pattern.storage != SPARSE:
             raise TypeError("a colouring needs a sparse pattern")
-        cdef Matrix transposed = Matrix(pattern.export().T)
-        cdef Py_ssize_t i, j, k, other, longest = longest_row(pattern)
+        if part is None:
+            part = pattern
+        cdef Matrix transposed = Matrix(part.export().T)
+        cdef Py_ssize_t i, j, k, other, longest = longest_row(part)
         cdef int colour
         cdef int* taken_for = self.ints(pattern.columns + 1)
         self.pattern = pattern
@@ -29,10 +31,10 @@ cdef class Colouring(Workspace):
             PyErr_CheckSignals()
             for k in range(transposed.indptr[j], transposed.indptr[j + 1]):
                 i = transposed.indices[k]
-                for other in range(pattern.indptr[i], pattern.indptr[i + 1]):
-                    if pattern.indices[other] >= j:
+                for other in range(part.indptr[i], part.indptr[i + 1]):
+                    if part.indices[other] >= j:
                         break
-                    taken_for[self.colour[pattern.indices[other]]] = j + 1
+                    taken_for[self.colour[part.indices[other]]] = j + 1
             colour = 0
             while taken_for[colour] == j + 1:
                 colour += 1

@@ -7,6 +7,9 @@ cdef class DifferencedOperator(Operator):
     cdef object bounds
     cdef double relative_step  # the square root of the precision of F
     cdef object search  # the `PatternSearch` that has found the colouring, or None
+    cdef Colouring looked_at  # the last colouring that was searched for long rows, ...
+    cdef Colouring short_colouring  # ... its counterpart without them, or None if it has none, ...
+    cdef object long_rows  # ... and their `LongRows`
     cdef const double* floors  # those of `typical`, or NULL
     cdef double* lower
     cdef double* upper
@@ -22,4 +25,6 @@ cdef class DifferencedOperator(Operator):
     cdef bint difference_anyhow(self, const double* x, const double* F) except -1 nogil
     cdef bint shift(self, const double* x, Py_ssize_t j, double factor) except -1 nogil
     cdef bint difference_columns(self, const double* x, const double* F) except -1 nogil
-    cdef bint difference_colours(self, const double* x, const double* F) except -1 nogil
+    cdef bint difference_colours(self, Colouring colouring, const double* x, const double* F) except -1 nogil
+    cdef bint difference_short_rows(self, const double* x, const double* F) except -1 with gil
+    cdef steps_from(self, const double* x, double multiple)

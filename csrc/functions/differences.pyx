@@ -14,6 +14,7 @@ from pyqvi._core.base.matrix cimport DENSE, SPARSE, Matrix
 
 import numpy as np
 
+from pyqvi._core.functions.long_rows import LongRows, long_rows, without_rows
 from pyqvi._core.functions.pattern import PatternSearch
 
 # Without a sparsity pattern, a Jacobian with more entries than this is used only through its products,
@@ -23,6 +24,8 @@ cdef double MAX_DENSE_ENTRIES = 2500.0 ** 2
 cdef Py_ssize_t PATTERN_FROM = 100  # unknowns; with fewer, a dense Jacobian costs about what a search does
 cdef double LENGTHENING = 1e3  # of a step that has changed nothing, ...
 cdef int MOST_LENGTHENINGS = 2  # ... which then moves x by over a hundredth
+cdef int FEW_COLOURS = 60  # so few evaluations are not worth a guess at long rows
+cdef double PROBE = 100  # steps in a move that tests a long row, so that rounding hardly shows
 
 
 cdef class DifferencedOperator(Operator):
@@ -64,11 +67,7 @@ cdef class DifferencedOperator(Operator):
 
     cdef bint difference_found_pattern(self, const double* x, const double* F) except -1 with gil:
         """Use the pattern found so far, and search again if the Jacobian fails a check."""
-        cdef Py_ssize_t j
-        point, value = to_array(self.n, x), to_array(self.m, F)
-        for j in range(self.n):
-            self.trial[j] = self.neighbour(x, j, 1) - x[j]
-        steps = to_array(self.n, self.trial)
+        point, value, steps = to_array(self.n, x), to_array(self.m, F), self.steps_from(x, 1)
         if self.search is None:
             self.search = PatternSearch(self.m, self.n, self.bounds)
         elif not self.difference_anyhow(x, F):
@@ -84,12 +83,41 @@ cdef class DifferencedOperator(Operator):
     cdef bint difference_anyhow(self, const double* x, const double* F) except -1 nogil:
         vectors.copy(self.n, x, self.trial)
         if self.colouring is not None:
-            return self.difference_colours(x, F)
+            if self.seeks_pattern and (self.looked_at is not self.colouring or self.long_rows is not None):
+                return self.difference_short_rows(x, F)
+            return self.difference_colours(self.colouring, x, F)
         if <double>self.n * self.m <= MAX_DENSE_ENTRIES:
             return self.difference_columns(x, F)
         with gil:
             action = directional_differences(self, to_array(self.n, x), to_array(self.m, F))
             return self.J.load(action, self.name, self.m, self.n)
+
+    cdef bint difference_short_rows(self, const double* x, const double* F) except -1 with gil:
+        """Leave the long rows to a guess, if there are any. Only if that fails are they differenced too."""
+        if self.looked_at is not self.colouring:
+            self.looked_at, self.long_rows = self.colouring, None
+            if self.colouring.colours > FEW_COLOURS:
+                pattern = self.colouring.pattern.export()
+                if len(rows := long_rows(pattern)):
+                    part = Matrix(without_rows(pattern, rows))
+                    self.short_colouring = Colouring(self.colouring.pattern, part)
+                    self.long_rows = LongRows(rows)
+        if self.long_rows is not None and self.difference_colours(self.short_colouring, x, F):
+            J = self.J.export()
+            if self.long_rows.complete(J, self, to_array(self.n, x), self.steps_from(x, PROBE)):
+                vectors.copy(self.J.entries, data(J.data, self.J.entries), self.J.values)
+                return True
+        if not self.difference_colours(self.colouring, x, F):
+            return False
+        if self.long_rows is not None:
+            self.long_rows.remember(self.J.export())
+        return True
+
+    cdef steps_from(self, const double* x, double multiple):
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            self.trial[j] = self.neighbour(x, j, multiple) - x[j]
+        return to_array(self.n, self.trial)
 
     cdef double neighbour(self, const double* x, Py_ssize_t j, double side) noexcept nogil:
         """Return x[j] moved by a multiple `side` of its step, or as the bounds allow."""
@@ -129,24 +157,24 @@ cdef class DifferencedOperator(Operator):
         self.trial[j] = self.neighbour(x, j, -factor)
         return self.evaluate(self.trial, self.shifted)
 
-    cdef bint difference_colours(self, const double* x, const double* F) except -1 nogil:
+    cdef bint difference_colours(self, Colouring colouring, const double* x, const double* F) except -1 nogil:
         cdef Py_ssize_t i, j, k, place
         cdef int colour, side
         cdef double step
         if self.J.storage != SPARSE:
-            self.J.assign(self.colouring.pattern)
-        for colour in range(self.colouring.colours):
+            self.J.assign(colouring.pattern)
+        for colour in range(colouring.colours):
             if self.clock is not None:
                 self.clock.poll()
             for side in range(1, -2, -2):
                 for j in range(self.n):
-                    self.trial[j] = self.neighbour(x, j, side) if self.colouring.colour[j] == colour else x[j]
+                    self.trial[j] = self.neighbour(x, j, side) if colouring.colour[j] == colour else x[j]
                 if self.evaluate(self.trial, self.shifted):
                     break
             else:
                 return False
-            for k in range(self.colouring.starts[colour], self.colouring.starts[colour + 1]):
-                place, i = self.colouring.places[k], self.colouring.rows[k]
+            for k in range(colouring.starts[colour], colouring.starts[colour + 1]):
+                place, i = colouring.places[k], colouring.rows[k]
                 j = self.J.indices[place]
                 step = self.trial[j] - x[j]
                 self.J.values[place] = (self.shifted[i] - F[i]) / step if step != 0 else 0

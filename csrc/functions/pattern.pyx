@@ -2,7 +2,8 @@
 
 The columns are cut into a few blocks, and moving all unknowns of a block shows the rows that it touches. Each
 block is then cut again. Blocks that share no row are tested at once, so a level takes a few evaluations for
-each entry of a row, and the whole search about log(n) times as many.
+each entry of a row, and the whole search about log(n) times as many. A few rows that touch far more blocks
+than the others are not followed any further, and count as full in those blocks.
 
 A branch that F has not yet taken hides its entries. So each Jacobian is checked along a random direction, and
 the search is repeated where that fails.
@@ -12,6 +13,7 @@ import numpy as np
 
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.functions.colouring import Colouring
+from pyqvi._core.functions.long_rows import long_rows, without_rows
 
 # All of these were found by trial.
 cdef Py_ssize_t FIRST_BLOCKS = 16, CUTS = 8
@@ -68,9 +70,13 @@ class PatternSearch:
         if not np.isfinite(value).all():
             return None
         starts, cuts, touched = np.array([0]), FIRST_BLOCKS, csr_array(np.ones((self.m, 1)))
+        long = csr_array((self.m, self.n))
         while len(starts) < self.n:
             lengths = np.diff(starts, append=self.n)
             block = np.repeat(np.arange(len(starts)), lengths)
+            if len(rows := long_rows(touched)):
+                short = without_rows(touched, rows)
+                long, touched = long + (touched - short)[:, block], short
             counts = np.minimum(lengths, cuts)
             part = (np.arange(self.n) - starts[block]) * counts[block] // lengths[block]
             first_part = np.cumsum(counts) - counts
@@ -95,7 +101,7 @@ class PatternSearch:
             if len(rows) > (FULL if cuts == FIRST_BLOCKS else MOST_SHARE) * self.m * len(starts):
                 return None
             touched, cuts = csr_array((np.ones(len(rows)), (rows, parts)), (self.m, len(starts))), CUTS
-        return touched
+        return touched + long
 
     def entries_by_colour(self, entries, colours):
         """Return the rows and the columns of the entries in each colour's columns."""

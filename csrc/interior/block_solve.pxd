@@ -1,3 +1,4 @@
+from pyqvi._core.base.headway cimport Watch
 from pyqvi._core.base.workspace cimport Workspace
 from pyqvi._core.interior.block cimport Block, Errors
 from pyqvi._core.interior.central_path cimport CentralPath
@@ -22,8 +23,9 @@ cdef class BlockSolve(Workspace):
     cdef Stage stage
     cdef const double* x  # the latest point, or NULL, ...
     cdef Errors errors  # ... and its errors
-    cdef double crossover_from, proof_from, least_error, least_residual, first_terms
-    cdef int idle, restarts
+    cdef double crossover_from, proof_from, first_terms
+    cdef Watch error_watch, residual_watch
+    cdef int restarts
 
     cdef int try_start(self, const double* whole, double tol) except -1 nogil
     cdef int advance(self, double tol) except -1 nogil

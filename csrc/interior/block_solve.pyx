@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from pyqvi._core.base cimport vectors
+from pyqvi._core.base cimport headway, vectors
 from pyqvi._core.base.stepper cimport Clock
 
 cdef double LEAST_RTOL = 1e-12  # the relative error need be no smaller, whatever the tolerance
@@ -33,7 +33,7 @@ cdef class BlockSolve(Workspace):
         self.block, self.path = block, CentralPath(block, clock, is_cautious)
         self.crossover, self.ray = Crossover(self.path), Ray(self.path)
         self.crossover_from, self.proof_from = FIRST_CROSSOVER, INFINITY
-        self.least_error = self.least_residual = INFINITY
+        self.error_watch.low = self.residual_watch.low = INFINITY
         self.errors = Errors(INFINITY, INFINITY, INFINITY, INFINITY)
 
     cdef int try_start(self, const double* whole, double tol) except -1 nogil:
@@ -73,14 +73,13 @@ cdef class BlockSolve(Workspace):
 
     cdef bint is_idle(self) noexcept nogil:
         """Count this iteration, and return whether too many have gained nothing."""
-        self.idle += 1
         if self.path.restarts != self.restarts:
-            self.restarts, self.least_error, self.least_residual = self.path.restarts, INFINITY, INFINITY
-        if self.errors.relative < LEAST_GAIN * self.least_error:
-            self.least_error, self.idle = self.errors.relative, 0
-        if self.errors.beyond_rounding < LEAST_GAIN * self.least_residual:
-            self.least_residual, self.idle = self.errors.beyond_rounding, 0
-        return self.idle >= (FINAL_PATIENCE if is_within_noise(self.errors) else PATIENCE)
+            self.restarts = self.path.restarts
+            self.error_watch.low = self.residual_watch.low = INFINITY
+        cdef Py_ssize_t idle = min(
+            headway.note(&self.error_watch, self.errors.relative, LEAST_GAIN),
+            headway.note(&self.residual_watch, self.errors.beyond_rounding, LEAST_GAIN))
+        return idle >= (FINAL_PATIENCE if is_within_noise(self.errors) else PATIENCE)
 
     cdef int cross_over(self, double tol) except -1 nogil:
         """Pivot from the crossover's guess, and take its point if that ends the solve."""

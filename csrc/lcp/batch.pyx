@@ -72,12 +72,13 @@ cdef class DenseLCP(Workspace):
     cdef bint solve_small(self, Data problem, double* x) except -1 nogil:
         """Return whether single pivots solve the problem. If not, x stays."""
         cdef Summary summary
+        cdef double before
         cdef Py_ssize_t i
         cdef Rows* rows = &self.measure.rows
         cdef double* y = self.measure.work
         rows.x, rows.F, rows.lower, rows.upper = y, self.F, problem.lower, problem.upper
         self.residual = solve_small_lcp(
-            rows, problem.M, problem.q, x, self.measure.limits.share, &summary, self.tableau)
+            rows, problem.M, problem.q, x, self.measure.limits.share, &summary, &before, self.tableau)
         self.M.view(self.n, problem.M)
         if self.residual == INFINITY or not is_plainly_solved(
             self.M, rows, summary, self.residual, &self.measure.limits, self.measure.run_off

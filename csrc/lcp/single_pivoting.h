@@ -104,9 +104,10 @@ PIECE double largest_gap(ptrdiff_t n, const double *x, const double *F, const do
 }
 
 /* The whole of a small solve, for a loop in which each call counts. Put the solution into the x of the rows,
- * and measure it. Return the residual, or infinity unless it is down to rounding. `work` is as above. */
+ * and measure it. Return the residual, or infinity unless it is down to rounding from what it was
+ * `before`. `work` is as above. */
 KERNEL double solve_small_lcp(const Rows *rows, const double *M, const double *q, const double *start,
-                              double share, Summary *summary, double *work) {
+                              double share, Summary *summary, double *before, double *work) {
     const ptrdiff_t n = rows->n;
     const double *lower = rows->lower, *upper = rows->upper;
     double *x = (double *)rows->x, *F = (double *)rows->F, size = 0;
@@ -114,11 +115,12 @@ KERNEL double solve_small_lcp(const Rows *rows, const double *M, const double *q
     SIMD(reduction(+ : size))
     for (ptrdiff_t i = 0; i < n; i++) x[i] = clamp(start[i], lower[i], upper[i]), size += fabs(x[i]);
     for (ptrdiff_t i = 0; i < n && size != 0; i++) F[i] = q[i] + inner_product(n, M + i * n, x);
-    const double *first = size == 0 ? q : F, before = largest_gap(n, x, first, lower, upper);
+    const double *first = size == 0 ? q : F;
+    *before = largest_gap(n, x, first, lower, upper);
     if (!solve_by_single_pivots(n, M, lower, upper, first, x, work)) return INFINITY;
     *summary = evaluate_rows(rows, M, q, F, share);
     const double after = largest_gap(n, x, F, lower, upper);
-    return summary->error < INFINITY && after <= EXACT * before ? after : INFINITY;
+    return summary->error < INFINITY && after <= EXACT * *before ? after : INFINITY;
 }
 
 #endif

@@ -10,4 +10,4 @@ cdef extern from "lcp/single_pivoting.h" nogil:
         double* work)
     double solve_small_lcp(
         const Rows* rows, const double* M, const double* q, const double* start, double share,
-        Summary* summary, double* work)
+        Summary* summary, double* before, double* work)

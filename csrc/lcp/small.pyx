@@ -3,13 +3,14 @@
 Building a run, a system and a stepper takes several times as long as these pivots do.
 """
 
+from libc.math cimport INFINITY
 from numpy cimport PyArray_CheckExact, import_array
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector, to_array
 from pyqvi._core.base.matrix cimport DENSE, Matrix
-from pyqvi._core.base.units cimport Rows, Summary, measure_dense_lcp
-from pyqvi._core.lcp.single_pivoting cimport EXACT, SINGLE_PIVOTS_UP_TO, solve_by_single_pivots
+from pyqvi._core.base.units cimport Rows, Summary
+from pyqvi._core.lcp.single_pivoting cimport SINGLE_PIVOTS_UP_TO, solve_small_lcp
 from pyqvi._core.verdict.decision cimport Limits, limits_of
 from pyqvi._core.verdict.measure cimport is_plainly_solved
 
@@ -34,22 +35,16 @@ def solve_small(Matrix M not None, q, lower, upper, double tol):
     point, value = new_vector(n), new_vector(n)
     cdef double* x = data(point, n)
     cdef double* F = data(value, n)
-    cdef const double* offset = data(q, n)
-    cdef const double* low = data(lower, n)
-    cdef const double* high = data(upper, n)
-    for i in range(n):
-        x[i], F[i] = vectors.clamp(0, low[i], high[i]), offset[i]
-    cdef bint is_shifted = vectors.max_norm(n, x) != 0
-    if is_shifted:
-        M.multiply(x, F)
-        vectors.axpy(n, 1, offset, F)
-    history[0] = vectors.box_residual(n, x, F, low, high)
-    if not (history[0] > tol and solve_by_single_pivots(n, M.values, low, high, F, x, tableau)):
-        return None
+    cdef double[3 * SINGLE_PIVOTS_UP_TO] terms
     cdef Limits limits = limits_of(tol, 0, True)
-    cdef Rows rows = Rows(n, x, F, low, high, &tableau[0], &tableau[n], &tableau[2 * n])
-    cdef Summary summary = measure_dense_lcp(&rows, M.values, offset, F, limits.share)
-    history[1] = vectors.box_residual(n, x, F, low, high)
-    if history[1] > EXACT * history[0] or not is_plainly_solved(M, &rows, summary, history[1], &limits, None):
+    cdef Rows rows = Rows(n, x, F, data(lower, n), data(upper, n), &terms[0], &terms[n], &terms[2 * n])
+    cdef Summary summary
+    for i in range(n):
+        x[i] = vectors.clamp(0, rows.lower[i], rows.upper[i])
+    cdef bint is_shifted = vectors.max_norm(n, x) != 0
+    history[1] = solve_small_lcp(&rows, M.values, data(q, n), x, limits.share, &summary, history, tableau)
+    if not (history[0] > tol and history[1] < INFINITY):
+        return None
+    if not is_plainly_solved(M, &rows, summary, history[1], &limits, None):
         return None
     return point, value, history[1], to_array(2, history), 1 + is_shifted

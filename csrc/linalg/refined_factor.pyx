@@ -50,8 +50,8 @@ cdef class RefinedFactor(LinearMap):
         """Lower a regularisation R to what the rounding errors of the pivots call for.
 
         Let d be the shifted diagonal. If row i is eliminated after its neighbours, its pivot sums the terms
-        A_ij^2 / d_j. If it goes before them, it adds A_ij^2 / R_i to each d_j. Either way, rounding does no harm
-        if R_i exceeds the rounding errors of that sum.
+        A_ij^2 / d_j. If it goes before them, it adds A_ij^2 / R_i to each d_j. Either way, rounding does no
+        harm if R_i exceeds the rounding errors of that sum.
         """
         cdef Py_ssize_t i, k
         cdef const int* indptr = self.A.indptr

@@ -25,7 +25,7 @@ cdef int MOST_ROUNDS = 3  # of refinement, each of up to ...
 cdef long long MOST_REFINEMENTS = 10  # ... this many solves
 cdef int MOST_FAILURES = 2  # on regular matrices; after these, later ones are pivoted at once
 cdef double REGULARIZATION = 100  # times the least pivot, at the second try
-cdef double MOST_FILL = 4, FREE_FILL = 4e6  # what pivoting may risk: times the static factors, or so many entries
+cdef double MOST_FILL = 4, FREE_FILL = 4e6  # what pivoting may risk: times the static fill, or in entries
 cdef double LEAST_MIRRORED = 0.5  # share of the entries in rows with no diagonal, as in an optimality system
 
 # Costs, in the time that one entry takes in a product. These were fitted to timings.
@@ -167,8 +167,9 @@ cdef class StaticSolver(LinearSolver):
         if not self.has_pivoted:
             if self.solve_statically(b, transposed):
                 return True
-            if not self.is_regularized and self.factor_statically(True) and self.solve_statically(b, transposed):
-                return True
+            if not self.is_regularized and self.factor_statically(True):
+                if self.solve_statically(b, transposed):
+                    return True
             if not self.pivot():
                 return False
             self.failures += 1

@@ -35,7 +35,7 @@ cdef Backtracking SEARCH = Backtracking(sufficiency=1e-4, least_cut=0.1, most_cu
 cdef Backtracking SHORT_SEARCH = Backtracking(sufficiency=1e-4, least_cut=0.1, most_cut=0.5, shortest=1e-12)
 cdef double LEEWAY = 2  # times the merit
 cdef double LEAST_GAIN = 0.5  # the merit must fall by this factor ...
-cdef Py_ssize_t PATIENCE = 5, LONG_PATIENCE = 20  # ... within this many steps; the second where others are dear
+cdef Py_ssize_t PATIENCE = 5, LONG_PATIENCE = 20  # ... within this many steps, or more in a large problem
 cdef Py_ssize_t SHORTCUTS_FROM = 1000  # a smaller LCP is solved in about the time of an evaluation in Python
 cdef double ELIMINATION_GAIN = 0.25  # of the merit; less shows that one guess of the active set is too few
 cdef double FORCING_FACTOR = 0.5  # the forcing term is this times the squared gain ...

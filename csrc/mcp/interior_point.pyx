@@ -55,12 +55,6 @@ cdef double BLOCKED = 0.7  # a shorter predictor is
 cdef double BENT_SIGMA = 0.1  # the most centring of a bent step
 cdef double LEAST_KEPT = 0.05  # the share of each s and z that it leaves
 
-# An affine problem restarts from further out if its steps are short while it is still infeasible.
-cdef double SHORT_GAIN = 0.15  # a step is short if it removes less of the infeasibility
-cdef int SHORT_STEPS = 2  # in a row
-cdef double FEASIBLE_SHARE = 1e-4  # of the first infeasibility; below it the start was far enough out
-cdef double RESTART_GROWTH = 30  # the new distance is this times the predictor's, which counts up to as much
-cdef int MOST_RESTARTS = 3  # an infeasible problem would restart for ever
 
 # The pauses for a crossover to pivoting.
 cdef double FIRST_CROSSOVER = 1e-7, NEXT_CROSSOVER = 1e-3  # the fall of mu before the first, and between two
@@ -87,8 +81,6 @@ cdef class InteriorPointStepper(ProjectedStepper):
     cdef double* unbent  # the direction
     cdef double mu, crossover_mu, theta
     cdef double distance  # of the start from its bounds
-    cdef double share_left  # of the first infeasibility, if F is affine
-    cdef int short_steps, restarts
     cdef bint crossover
 
     def __init__(self, BoxSystem system not None, start, Clock clock not None, bint crossover=False):
@@ -137,7 +129,7 @@ cdef class InteriorPointStepper(ProjectedStepper):
             bound.z = F_size / self.system.F_scale[i]
             bound.z /= max(bound.s * self.system.x_scale[i] / self.distance, 1.0)
         self.mu = self.mu_after(0)
-        self.crossover_mu, self.short_steps, self.share_left = FIRST_CROSSOVER * self.mu, 0, 1
+        self.crossover_mu = FIRST_CROSSOVER * self.mu
         return RUNNING
 
     cdef double largest(self, const double* values, const double* scale) noexcept nogil:
@@ -234,8 +226,6 @@ cdef class InteriorPointStepper(ProjectedStepper):
         if not self.linearize():
             return self.give_up(UNDEFINED, "the Jacobian is undefined")
         length = self.newton_step(0, 0) if self.factor() else 0  # the predictor
-        if self.moves_start_out():
-            return self.start_inside()
         if length > 0 and self.count > 0:
             sigma = min(self.mu_after(length) / self.mu, MOST_MU_RATIO) ** 2
             sigma = max(sigma, LEAST_AFFINE_SIGMA if self.system.operator.affine else LEAST_SIGMA)
@@ -275,24 +265,10 @@ cdef class InteriorPointStepper(ProjectedStepper):
             length /= 2
         return False
 
-    cdef bint moves_start_out(self) noexcept nogil:
-        """Raise `distance` if the predictor points to a solution further out, and return whether it did."""
-        if not (
-            self.system.operator.affine and self.short_steps >= SHORT_STEPS
-            and self.share_left > FEASIBLE_SHARE and self.restarts < MOST_RESTARTS
-        ):
-            return False
-        cdef double reach = self.largest(self.line.direction, self.system.x_scale)
-        if not reach > self.distance:
-            return False
-        self.distance = RESTART_GROWTH * min(reach, RESTART_GROWTH * self.distance)
-        self.restarts += 1
-        return True
-
     cdef bint search(self, double length, double shortest, double allowed) except -1 nogil:
         """Halve the step until F is defined and the error is allowed. Return whether one was taken."""
         cdef Py_ssize_t k
-        cdef double mu, gain
+        cdef double mu
         while length >= shortest:
             mu = self.mu_after(length)
             if self.line.value(length) < INFINITY:
@@ -300,9 +276,7 @@ cdef class InteriorPointStepper(ProjectedStepper):
                     for k in range(self.count):
                         self.bounds[k].s += length * self.bounds[k].ds
                         self.bounds[k].z += length * self.bounds[k].dz
-                    gain = length * (1 - self.theta)
-                    self.mu, self.share_left = mu, self.share_left * (1 - gain)
-                    self.short_steps = self.short_steps + 1 if gain < SHORT_GAIN else 0
+                    self.mu = mu
                     self.accept()
                     return True
             length /= 2

@@ -1,3 +1,4 @@
+from pyqvi._core.base.headway cimport Watch
 from pyqvi._core.box.merit cimport MeritLine, MeritStepper
 
 
@@ -6,8 +7,9 @@ cdef class NaturalLine(MeritLine):
 
 
 cdef class ProjectedStepper(MeritStepper):
-    cdef double lowest_merit, previous_residual
-    cdef Py_ssize_t idle, polished
+    cdef Watch watch
+    cdef double previous_residual
+    cdef Py_ssize_t polished
 
     cdef bint linearize(self) except -1 nogil
     cdef bint linearize_nearby(self) except -1 nogil

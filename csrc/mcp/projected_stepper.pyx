@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs
 
-from pyqvi._core.base cimport vectors
+from pyqvi._core.base cimport headway, vectors
 from pyqvi._core.box.merit cimport Point
 from pyqvi._core.box.reformulation cimport Minimum
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, Outcome
@@ -31,8 +31,8 @@ cdef class ProjectedStepper(MeritStepper):
     cdef Outcome begin(self) except RAISED nogil:
         vectors.clip(self.size, self.x, self.system.lower, self.system.upper, self.x)
         cdef Outcome outcome = MeritStepper.begin(self)
-        self.lowest_merit = self.previous_residual = INFINITY
-        self.idle = self.polished = 0
+        self.previous_residual, self.polished = INFINITY, 0
+        headway.restart(&self.watch)
         if outcome == RUNNING and 0 < self.residual <= self.tol:
             self.linearize()  # for `may_stop`
         return outcome
@@ -77,8 +77,4 @@ cdef class ProjectedStepper(MeritStepper):
 
     cdef bint is_idle(self, double merit, double gain, Py_ssize_t patience) noexcept nogil:
         """Return whether the merit has stayed above `gain` times its low for `patience` calls."""
-        if merit < gain * self.lowest_merit:
-            self.lowest_merit, self.idle = merit, 0
-        else:
-            self.idle += 1
-        return self.idle >= patience
+        return headway.note(&self.watch, merit, gain) >= patience

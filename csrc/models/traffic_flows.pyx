@@ -8,6 +8,7 @@ A route may have a tariff, which makes its cost a linear function of the sum of 
 own flow. That is the local model of any cost that is not such a sum.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, pow
 
 from pyqvi._core.base.arrays cimport data, new_vector
@@ -15,7 +16,7 @@ from pyqvi._core.models.traffic_routes cimport Routes
 from pyqvi._core.base.stepper cimport Clock
 from pyqvi._core.base.workspace cimport Workspace
 
-cdef double ROUNDING = 2.0 ** -52
+cdef double ROUNDING = DBL_EPSILON
 # The slope of a concave cost is infinite on an empty link, so it is taken at this load instead.
 cdef double LEAST_LOAD = 1e-12
 cdef double HUGE = 1e300  # stands in for a sum of costs that has overflowed

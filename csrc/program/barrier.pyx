@@ -1,7 +1,7 @@
 """The barrier problem of a program, at one point and along a step from it.
 
-Each bound on a variable and each inequality has a slack s > 0 and a price z > 0. The price of an inequality is
-its multiplier y. For a barrier parameter mu the problem is to minimise
+Each bound on a variable and each inequality has a slack s > 0 and a price z > 0. The price of an inequality
+is its multiplier y. For a barrier parameter mu the problem is to minimise
 
     f(x) - mu sum(log(s / (1 + kappa s)))    where c(x) - s = 0.
 
@@ -77,7 +77,7 @@ cdef class Barrier(Workspace):
         return self.linearize()
 
     cdef bint linearize(self) except -1 nogil:
-        """Find the Jacobian, F, and the `errors` of the equations that the slacks and the prices must meet."""
+        """Find the Jacobian, F, and the `errors` of the equations that slacks and prices must meet."""
         cdef Py_ssize_t i, k
         cdef const double* side = self.program.side
         if not self.program.linearize(self.here.x):

@@ -3,11 +3,14 @@ from pyqvi._core.base.workspace cimport Workspace
 from pyqvi._core.box.box_system cimport BoxSystem
 
 
+cdef enum:
+    STEEPEST = 128  # the largest slope of the objective and of each constraint, after the scaling
+
+
 cdef class Program(Workspace):
     cdef BoxSystem system
     cdef Py_ssize_t n
     cdef readonly Py_ssize_t constraints
-    cdef double steepest  # slope, after the scaling
     cdef Matrix J  # the operator's
     cdef Matrix K  # the Jacobian in the program's units, with every entry that it has had so far
     cdef double* side  # 1 for a variable, -1 for a multiplier, 0 for a fixed unknown

@@ -21,7 +21,6 @@ from pyqvi._core.base.units cimport column_of, power_of_two
 
 cdef double MIRRORED = 1e-4  # relative; entries that come from differences agree no better
 cdef double NEGLIGIBLE = 1e-6  # of the largest in its row, and in its mirror's; such an entry may be noise
-cdef double STEEPEST = 128  # slope, after the scaling
 
 
 def zero_diagonal(BoxSystem system not None):
@@ -61,7 +60,6 @@ cdef class Program(Workspace):
         self.side = self.doubles(4 * n)
         self.weight, self.unit, self.point = self.side + n, self.side + 2 * n, self.side + 3 * n
         self.K.reserve(SPARSE, n, n, 0)
-        self.steepest = STEEPEST
 
     @property
     def is_multiplier(self):
@@ -69,13 +67,14 @@ cdef class Program(Workspace):
 
     cdef bint find_sides(self) except -1 nogil:
         """Tell the multipliers from the variables. Return False if the Jacobian is not that of a program."""
-        cdef Py_ssize_t i, k, count
+        cdef Py_ssize_t first, i, k, count
         cdef int* members = self.ints(self.n)
         cdef double* largest = self.point
         cdef double dual
         cdef bint is_signed = False
         for i in range(self.n):
-            largest[i] = vectors.max_norm(row_start(self.J, i + 1) - row_start(self.J, i), self.J.values + row_start(self.J, i))
+            first = row_start(self.J, i)
+            largest[i] = vectors.max_norm(row_start(self.J, i + 1) - first, self.J.values + first)
         for i in range(self.n - 1, -1, -1):
             if self.side[i] != 0 or self.system.lower[i] == self.system.upper[i]:
                 continue
@@ -122,7 +121,7 @@ cdef class Program(Workspace):
         return True
 
     cdef bint may_be_multipliers(self, const int* members, Py_ssize_t count, double side) noexcept nogil:
-        """Return whether the members on this side have the bounds and the zero block that multipliers have."""
+        """Return whether the members on this side have the bounds and the zero block of multipliers."""
         cdef Py_ssize_t i, k, first, number
         for number in range(count):
             i, first = members[number], row_start(self.J, members[number])
@@ -136,7 +135,7 @@ cdef class Program(Workspace):
         return True
 
     cdef void find_unsigned_multipliers(self) noexcept nogil:
-        """The gradient of a Lagrangian has a symmetric Jacobian. Its last rows with a zero block change sign."""
+        """A Lagrangian's gradient has a symmetric Jacobian. Its last rows with a zero block change sign."""
         cdef Py_ssize_t i, j, k, first
         for i in range(self.n - 1, 0, -1):
             first = row_start(self.J, i)
@@ -214,6 +213,7 @@ cdef class Program(Workspace):
     cdef int widen(self) except -1 nogil:
         """Give K places for the entries of the Jacobian too, and copy those."""
         cdef Py_ssize_t i, j, k, first, at, filled = 0, stored = self.K.entries
+        cdef bint is_entry
         for k in range(self.J.entries):
             stored += self.J.storage == SPARSE or self.J.values[k] != 0
         cdef int* starts = self.ints(self.n + 1 + stored)
@@ -224,7 +224,8 @@ cdef class Program(Workspace):
                 j = column_of(self.J, first, k)
                 while at < self.K.indptr[i + 1] and self.K.indices[at] <= j:
                     columns[filled], filled, at = self.K.indices[at], filled + 1, at + 1
-                if (self.J.storage == SPARSE or self.J.values[k] != 0) and (filled == starts[i] or columns[filled - 1] != j):
+                is_entry = self.J.storage == SPARSE or self.J.values[k] != 0
+                if is_entry and (filled == starts[i] or columns[filled - 1] != j):
                     columns[filled], filled = j, filled + 1
             while at < self.K.indptr[i + 1]:
                 columns[filled], filled, at = self.K.indices[at], filled + 1, at + 1

@@ -55,7 +55,8 @@ cdef class ConvexifiedSystem(Workspace):
             if self.added > self.damping:
                 self.added *= GROWTH if self.last_needed > 0 else FIRST_GROWTH
             else:
-                self.added = max(GROWTH * self.added, max(self.last_needed / FALL, LEAST) if self.last_needed else FIRST)
+                first = max(self.last_needed / FALL, LEAST) if self.last_needed else FIRST
+                self.added = max(GROWTH * self.added, first)
         return False
 
     cdef bint has_minimum(self, const double* x, const double* diagonal) except -1 nogil:

@@ -18,5 +18,7 @@ cdef class Filter(Workspace):
     cdef double small, most  # violations
 
     cdef void begin(self, double violation) noexcept nogil
-    cdef Passing judge(self, Merits here, Merits trial, double length, double slope, double noise) noexcept nogil
+    cdef Passing judge(
+        self, Merits here, Merits trial, double length, double slope, double noise
+    ) noexcept nogil
     cdef void add(self, Merits here) noexcept nogil

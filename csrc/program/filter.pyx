@@ -1,4 +1,4 @@
-"""The filter of Fletcher and Leyffer, as Wächter and Biegler (2006, section 2.3) state it, with their constants.
+"""The filter of Fletcher and Leyffer, with the rules and constants of Wächter and Biegler (2006, 2.3).
 
 A point passes if it has a lower violation or a lower objective than the present one, and than each in the
 filter. Where the violation is small, the objective must fall by Armijo's rule.
@@ -19,7 +19,9 @@ cdef class Filter(Workspace):
     cdef void begin(self, double violation) noexcept nogil:
         self.count, self.small, self.most = 0, max(violation, 1) / SPAN, max(violation, 1) * SPAN
 
-    cdef Passing judge(self, Merits here, Merits trial, double length, double slope, double noise) noexcept nogil:
+    cdef Passing judge(
+        self, Merits here, Merits trial, double length, double slope, double noise
+    ) noexcept nogil:
         """`slope` is that of the objective along the step, and `noise` its rounding error."""
         cdef Py_ssize_t k
         if not trial.violation <= self.most:

@@ -13,17 +13,17 @@ their phase of restoration, and needs no other matrix.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from pyqvi._core.base cimport vectors
+from pyqvi._core.base cimport headway, vectors
 from pyqvi._core.base.arrays cimport data
 from pyqvi._core.base.stepper cimport RAISED, RUNNING, STALLED, UNDEFINED, Clock, Outcome, Stepper
 from pyqvi._core.program.barrier cimport Barrier, Direction
-from pyqvi._core.program.conditions cimport Program
+from pyqvi._core.program.conditions cimport STEEPEST, Program
 from pyqvi._core.program.convexified cimport ConvexifiedSystem
 from pyqvi._core.program.filter cimport BY_EITHER, FAILS, Filter, Merits, Passing
 
 # All of these were found by trial, from Wächter and Biegler's where they have one.
 cdef double SOLVED = 20  # times mu; a barrier problem with no larger error is done
-cdef double LEAST_FALL = 0.2, MOST_FALL = 1e-3, LEAST_MU = 1e-26  # of mu; between the two it falls by its root
+cdef double LEAST_FALL = 0.2, MOST_FALL = 1e-3, LEAST_MU = 1e-26  # of mu; in between, it falls by its root
 cdef double NOISY = 1e-7  # a smaller error that no longer halves is taken for rounding
 cdef double FINAL_MU = 1e-13  # below this, the residual must halve ...
 cdef int PATIENCE = 15  # ... within so many steps
@@ -63,9 +63,10 @@ cdef class BarrierStepper(Stepper):
     cdef double* diagonal
     cdef double* rhs
     cdef double* work
-    cdef double push, first_size, last_error, least_residual, elastic_violation
+    cdef double push, first_size, last_error, elastic_violation
     cdef double length, slope  # of the last step, and of the merit along the Newton step
-    cdef int short_steps, round_steps, trials, idle
+    cdef int short_steps, round_steps, trials
+    cdef headway.Watch watch
 
     def __init__(self, Program program not None, start, Clock clock not None, double push):
         cdef Py_ssize_t n = program.n
@@ -73,7 +74,8 @@ cdef class BarrierStepper(Stepper):
         self.calls_python = program.system.operator.calls_python
         self.barrier, self.system, self.filter = Barrier(program), ConvexifiedSystem(program, clock), Filter()
         self.newton, self.corrected = self.barrier.new_direction(), self.barrier.new_direction()
-        self.x, self.diagonal, self.rhs, self.work = self.doubles(n), self.doubles(n), self.doubles(n), self.doubles(n)
+        self.x, self.diagonal = self.doubles(n), self.doubles(n)
+        self.rhs, self.work = self.doubles(n), self.doubles(n)
         vectors.copy(n, data(start, n), self.x)
 
     cdef Outcome begin(self) except RAISED nogil:
@@ -81,7 +83,7 @@ cdef class BarrierStepper(Stepper):
             return self.give_up(UNDEFINED, "F or its Jacobian is undefined inside the bounds")
         self.filter.begin(self.barrier.here.merits.violation)
         self.first_size, self.last_error = max(self.barrier.largest(self.barrier.here.x, 1), 1), INFINITY
-        self.least_residual = INFINITY
+        headway.restart(&self.watch)
         self.show()
         return RUNNING
 
@@ -97,17 +99,19 @@ cdef class BarrierStepper(Stepper):
         return 0
 
     cdef int purify(self) except -1 nogil:
-        """Show the point with exact bounds and zeros where the barrier alone keeps it off, if that is as good."""
+        """Show exact bounds and zeros where the barrier alone keeps the point off, if that is as good."""
         cdef Py_ssize_t i, k, n = self.size
         cdef const double* inside = self.barrier.here.x
         cdef double* x = self.rhs
         cdef double* move = self.diagonal
+        cdef const double* lower = self.program.system.lower
+        cdef const double* upper = self.program.system.upper
         for i in range(n):
             x[i] = 0 if self.program.side[i] < 0 and fabs(inside[i]) <= DUST * self.barrier.mu else inside[i]
         for k in range(self.barrier.count):
             i = self.barrier.index[k]
             if self.program.side[i] * (self.barrier.price[k] - self.barrier.here.slack[k]) > 0:
-                x[i] = (self.program.system.lower if self.barrier.sign[k] > 0 else self.program.system.upper)[i]
+                x[i] = (lower if self.barrier.sign[k] > 0 else upper)[i]
         vectors.combine(n, 1, x, -1, inside, move)
         self.program.K.multiply(move, self.work)
         for i in range(n):
@@ -156,7 +160,7 @@ cdef class BarrierStepper(Stepper):
 
     cdef double steepness(self) noexcept nogil:
         """Return by how much the slope of f has outgrown its scaling, as the multipliers then must."""
-        return max(self.barrier.largest(self.barrier.here.G, 1) / self.program.steepest, 1)
+        return max(self.barrier.largest(self.barrier.here.G, 1) / STEEPEST, 1)
 
     cdef bint adapt_barrier(self) noexcept nogil:
         """Lower mu for as long as the point solves its problem. Return False if nothing is left to gain."""
@@ -168,10 +172,7 @@ cdef class BarrierStepper(Stepper):
         self.last_error = error
         self.barrier.sigma = RIGID * sqrt(sqrt(self.barrier.mu))
         self.barrier.sigma /= max(self.barrier.largest(self.barrier.here.x, -1), 1)
-        if self.residual < self.least_residual / 2:
-            self.least_residual, self.idle = self.residual, 0
-        self.idle += self.barrier.mu < FINAL_MU
-        return self.idle < PATIENCE
+        return self.barrier.mu >= FINAL_MU or headway.note(&self.watch, self.residual, 0.5) < PATIENCE
 
     cdef bint is_stuck(self, double violation, bint has_failed) noexcept nogil:
         if self.barrier.is_elastic or self.barrier.here.merits.violation <= NOISY:
@@ -180,7 +181,7 @@ cdef class BarrierStepper(Stepper):
             violation > VIOLATED and self.barrier.largest(self.barrier.here.x, -1) > HUGE * self.steepness())
 
     cdef bint adapt_penalty(self) noexcept nogil:
-        """Make the constraints rigid again, or harder once that is due. Return False if they seem to conflict."""
+        """Make the constraints rigid again, or harder when due. Return False if they seem to conflict."""
         cdef Py_ssize_t i
         cdef const double* x = self.barrier.here.x
         if self.barrier.here.merits.violation < RESTORED * self.elastic_violation:
@@ -214,7 +215,7 @@ cdef class BarrierStepper(Stepper):
         return NULL
 
     cdef bint correct(self) except -1 nogil:
-        """Try steps that allow for the curvature which the first trial has shown. Return whether one passes."""
+        """Try steps that allow for the curvature seen in the first trial. Return whether one passes."""
         cdef Py_ssize_t i
         cdef const Direction* last = &self.newton
         cdef double before = self.barrier.here.merits.violation

@@ -98,7 +98,7 @@ cdef class SparseFactor(Workspace):
         return vectors.all_finite(self.n, self.factors.D)
 
     cdef Py_ssize_t count_negative(self, const double* sides) noexcept nogil:
-        """Return how many eigenvalues of diag(sides) A are negative, where that is symmetric (Sylvester's law)."""
+        """Return how many eigenvalues of diag(sides) A are negative, by Sylvester's law. It is symmetric."""
         cdef Py_ssize_t i, j, count = 0
         for j in range(self.n):
             i = self.analysis.order[j]

@@ -4,9 +4,10 @@ They are Mijajlović's implicit projection method (4.13) and proximal method (se
 equation with a map G, and the inner iteration is the projection method for G, with an adaptive step.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
 
-from pyqvi._core.base cimport vectors
+from pyqvi._core.base cimport headway, vectors
 from pyqvi._core.base.arrays cimport data, to_array
 from pyqvi._core.variational.explicit cimport (
     ATTEMPT_RAISED, FAILED, MADE, UNSOLVED, Attempt, FixedPointStepper, Parameter,
@@ -19,7 +20,7 @@ from pyqvi._core.variational.adaptive_alpha cimport StepSize
 # All of these were found by trial.
 # The error left by the inner iteration, relative to the step: for a given alpha, and for one that adapts.
 cdef double TIGHT = 1e-11, LOOSE = 1e-3
-cdef double ROUNDING = 4e-16  # a move of this share of the point is rounding error
+cdef double ROUNDING = 2 * DBL_EPSILON  # a move of this share of the point is rounding error
 cdef double STALLED_ROUNDING = 1e3  # an inner iteration that stalls is forgiven this many times as much
 cdef int INNER_LIMIT = 100000  # only a guard, as patience ends a hopeless iteration far sooner
 cdef int INNER_PATIENCE = 200  # iterations without a smaller error
@@ -60,8 +61,10 @@ cdef class ImplicitStepper(FixedPointStepper):
 
     cdef Attempt solve(self, double accuracy) except ATTEMPT_RAISED nogil:
         cdef Py_ssize_t n = self.n
-        cdef int _, idle = 0
-        cdef double length, error, goal, least = INFINITY
+        cdef int _
+        cdef double length, error, goal
+        cdef headway.Watch watch
+        headway.restart(&watch)
         vectors.copy(n, self.x, self.trial)
         vectors.copy(n, self.F, self.trial_F)
         if not self.field(self.trial, self.trial_F, self.G):
@@ -69,8 +72,7 @@ cdef class ImplicitStepper(FixedPointStepper):
         self.inner.set_value(max(self.inner.value, LEAST_FIRST_LENGTH))
         for _ in range(INNER_LIMIT):
             self.progress.poll()
-            idle += 1
-            if idle > INNER_PATIENCE:
+            if watch.idle >= INNER_PATIENCE:
                 break
             length = min(self.inner.value, 1.0)
             self.inner.set_value(length)
@@ -78,8 +80,10 @@ cdef class ImplicitStepper(FixedPointStepper):
                 if length < LEAST_LENGTH:
                     return FAILED
                 self.inner.retreat(length)
+                watch.idle += 1
                 continue
             if not self.inner.observe(n, self.trial, self.G, self.ahead, self.ahead_G):
+                watch.idle += 1
                 continue
             error = distance(n, self.trial, self.ahead)
             self.trial, self.ahead, self.G, self.ahead_G = self.ahead, self.trial, self.ahead_G, self.G
@@ -87,11 +91,10 @@ cdef class ImplicitStepper(FixedPointStepper):
             goal = accuracy * distance(n, self.x, self.trial)
             if error <= length * goal + ROUNDING * vectors.max_norm(n, self.trial):
                 return MADE
-            if error / length < least:
-                least, idle = error / length, 0
+            headway.note(&watch, error / length, 1)
         goal = LOOSE * distance(n, self.x, self.trial)
         goal += STALLED_ROUNDING * ROUNDING * vectors.max_norm(n, self.trial)
-        return MADE if least <= goal else UNSOLVED
+        return MADE if watch.low <= goal else UNSOLVED
 
 
 cdef class ImplicitProjectionStepper(ImplicitStepper):

@@ -5,6 +5,7 @@ right sign. The most violated row joins them, and rows leave on the way as their
 The active normals are kept as Q.T @ R, with orthonormal rows in Q and R upper triangular.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, hypot
 
 from pyqvi._core.base cimport vectors
@@ -15,7 +16,7 @@ from pyqvi._core.base.stepper cimport Clock
 
 # All of these were found by trial.
 cdef double DEPENDENT = 1e-11  # a unit normal this near to the span of the active ones lies in it
-cdef double ROUNDING = 2e-15  # the relative violation that rounding explains
+cdef double ROUNDING = 9 * DBL_EPSILON  # the relative violation that rounding explains
 cdef double CONSISTENT = 1e-10  # the relative gap up to which dependent rows agree
 cdef double LEAST_SHARE = 1e-3  # added to each row's share in that gap's scale, as even zero has errors
 cdef double CANCELLATION = 0.5  # Gram-Schmidt is repeated if it leaves no more of a normal's squared length

@@ -4,7 +4,7 @@ The terms come from the matrix of a linear problem, or from the last Jacobian if
 away than a probe goes, or else from probes. What is dearer to find is found only when it is asked for.
 """
 
-from libc.float cimport DBL_MIN
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs
 
 from pyqvi._core.base cimport vectors
@@ -25,7 +25,7 @@ cdef double DUST = 1e-5  # of the largest unknown; no larger one is tried at zer
 cdef double LEEWAY = 100  # times the residual or tol; no such move changes a row by more
 cdef int MOST_ZEROINGS = 30  # each of which may leave the next rows of a chain with no terms
 cdef double[6] FAR_STEPS = [1, -1, 1e8, -1e8, 1e16, -1e16]  # one shows an unknown, whatever its units
-cdef double OWN_ROUNDING = 1e-12  # a smaller relative error is rounding, of terms that probes may underrate
+cdef double OWN_ROUNDING = 4500 * DBL_EPSILON  # a relative error of 1e-12, as probes may underrate terms
 
 ROUNDING, FEW = OWN_ROUNDING, AFFORDABLE
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import zip_longest
 from math import comb, gcd, lcm
+from sys import float_info
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from pyqvi._support.aliases import Vector
 
 _MOST_VERTICES = 350_000  # that a polytope of the game's size can have; 15 actions each are within it
 _SIMPLE = 10**6  # the largest denominator of a payoff that is taken for a fraction, relative to their range
-_ROUNDING = 1e-15  # by which it may miss that fraction, relative to the largest payoff
+_ROUNDING = 4.5 * float_info.epsilon  # by which it may miss that fraction, relative to the largest payoff
 _TICK = 200  # vertices between two looks at the clock
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from sys import float_info
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from pyqvi.sets._single_entries import inward, single_entries
 
 _PROBE_STEP = 1e-5  # relative to x, which counts as of size 1 ...
 _TINY = 1e-6  # ... between this and its inverse
-_ROUNDING = 1e-11  # a relative change below this, over the probe, is noise
+_ROUNDING = 45_000 * float_info.epsilon  # a relative change below this, over the probe, is noise
 _MISFIT = 1e-3  # how far a guessed Jacobian may miss the probe
 _FINE_MISFIT = 1e-9  # the same for differences of the fourth order
 _REACH = 2.0**-8  # of their stencil, relative to x

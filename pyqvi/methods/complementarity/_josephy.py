@@ -1,12 +1,13 @@
-"""Josephy's method (1979) where pivoting fails: each linearisation goes to the interior-point method.
+"""Josephy's method (1979): each step solves the LCP of F(x) + (J + R) (y - x) for y.
 
-A step solves the LCP of F(x) + (J + R) (y - x) for y, no more exactly than the last step's gain deserves.
-The proximal term R is zero until such a problem has defeated the solver, and fades again after each success.
-If F is monotone, R makes every linearisation solvable.
+It does so no more exactly than the last step's gain deserves: by a few pivots from the last active set for as
+long as those succeed, and else by the interior-point method, which does not mind singular blocks. The
+proximal term R is zero until such a problem has defeated the solver, and fades again after each success. If F
+is monotone, R makes every linearisation solvable.
 
-Far from a solution the residual is a poor guide, since a good step can raise it many times. So whole steps are
-taken on trust for a while. If they bring no new low, the method goes back to its best point and searches along
-each step from there on (the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen, 1982).
+Far from a solution the residual is a poor guide, since a good step can raise it many times. So whole steps
+are taken on trust for a while. If they bring no new low, the method goes back to its best point and searches
+along each step from there on (the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen, 1982).
 """
 
 from math import inf
@@ -15,11 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyqvi._core.base.arrays import box_errors, clipped, max_norm
+from pyqvi._core.base.headway import Headway
 from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.base.stepper import Clock, Outcome, Progress
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.functions.operator import AffineOperator
 from pyqvi._core.interior.stepper import LinearInteriorPoint
+from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Iterates
@@ -28,14 +31,12 @@ from pyqvi.methods.base import Iterates
 _FORCING = 1e-3  # of the residual, at most; a rougher answer lies too far inside the bounds to linearise at
 _USEFUL = 0.1  # of the residual; an answer that leaves more has failed
 _MARGIN = 0.3  # the share of the tolerance at which a last step aims
-_LINEAR_STEPS = 50  # of the interior-point method, for one linearisation
-_FIRST_PROXIMAL, _PROXIMAL_GROWTH, _MOST_PROXIMAL = 1e-4, 30, 1  # beside the sizes of the rows
-_TRUSTED = 4  # whole steps that may pass without a new low
-_PATIENCE = 8  # steps within which the residual must halve
+_PIVOTS, _INTERIOR_STEPS = 6, 50  # for one linearisation
+_FIRST_PROXIMAL, _PROXIMAL_GROWTH, _MOST_PROXIMAL = 1e-4, 30, 3  # beside the sizes of the rows
 _SUFFICIENCY, _SHORTEST = 1e-4, 1e-6  # of the search
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     x: Vector
     F: Vector
     residual: float
@@ -43,7 +44,10 @@ class _Point(NamedTuple):
 
 
 class Josephy:
-    """The method on one system, which must have a Jacobian with entries."""
+    """The method on one system, whose Jacobian must have entries. A subclass may linearise otherwise."""
+
+    trusted = 4  # whole steps that may pass without a new low
+    patience = 8  # steps within which the residual must halve
 
     def __init__(self, system: BoxSystem, clock: Clock, tol: float) -> None:
         self.system, self.bounds, self.clock, self.tol = system, system.bounds, clock, tol
@@ -52,31 +56,39 @@ class Josephy:
 
     def iterates(self, start: Vector) -> Iterates:
         best = here = self._point(clipped(start, *self.bounds))
-        trust, idle, level, gain = _TRUSTED, 0, here.merit, 1.0
-        while here.residual < inf and idle < _PATIENCE:
+        trust, headway, gain = self.trusted, Headway(self.patience), 1.0
+        while here.residual < inf and (headway.note(here.merit) or (headway and best.residual > self.tol)):
             yield here.x, here.residual
-            goal = max(_FORCING * min(gain, 1) ** 2 * here.residual, min(_MARGIN * self.tol, _USEFUL * here.residual))
-            target = self._solve_linearized(here, goal)
+            goal = max(_FORCING * min(gain, 1) ** 2, min(_MARGIN * self.tol / (here.residual or 1), _USEFUL))
+            target = self._target(here, goal * here.residual)
             following = None if target is None else self._search(here, target, inf if trust else here.merit)
             if following is None and here is best:
                 break
             if following is not None and following.merit < best.merit:
-                best, trust = following, trust and _TRUSTED
+                best, trust = following, trust and self.trusted
             elif trust:
                 trust = 0 if following is None else trust - 1
-            here, gain = (following, following.residual / here.residual) if following and trust else (best, 1)
-            level, idle = (here.merit, 0) if here.merit < level / 2 else (level, idle + 1)
-            if idle and best.residual <= self.tol:
-                break
+            if following is not None and trust:
+                here, gain = following, following.residual / (here.residual or 1)
+            else:
+                here, gain = best, 1
         return Outcome.STALLED, "Newton steps gain too little"
 
-    def _point(self, x: Vector) -> _Point:
+    def linearize(self, here: Point) -> tuple[MatrixLike, Vector]:
+        """Return the matrix of the model, or None, and its value at this point."""
+        return self.system.operator.jacobian(here.x, here.F), here.F
+
+    def may_pivot(self, here: Point) -> bool:
+        """Return whether the bounds that hold at this point are a good guess, and their block regular."""
+        return False
+
+    def _point(self, x: Vector) -> Point:
         F = self.system.operator(x)
         errors = box_errors(x, F, *self.bounds)
         residual = max_norm(errors)
-        return _Point(x, F, residual, float(np.linalg.norm(errors)) if residual < inf else inf)
+        return Point(x, F, residual, float(np.linalg.norm(errors)) if residual < inf else inf)
 
-    def _search(self, here: _Point, target: Vector, most: float) -> _Point | None:
+    def _search(self, here: Point, target: Vector, most: float) -> Point | None:
         """Return the first point on the way back from the target whose merit is well below `most`."""
         length = 1.0
         while length >= _SHORTEST:
@@ -86,35 +98,50 @@ class Josephy:
             length /= 2
         return None
 
-    def _solve_linearized(self, here: _Point, goal: float) -> Vector | None:
-        """Try both kinds of interior path, and then ever larger proximal terms."""
-        J = self.system.operator.jacobian(here.x, here.F)
+    def _target(self, here: Point, goal: float) -> Vector | None:
+        """Try pivots, both kinds of interior path, and then ever larger proximal terms."""
+        J, value = self.linearize(here)
         if J is None or matrices.is_matrix_free(J):
             return None
         self.proximal = self.proximal / _PROXIMAL_GROWTH * (self.proximal > _FIRST_PROXIMAL)
+        if (model := self._model(J, value, here.x)) is None:
+            return None
+        if self.may_pivot(here) and (target := self._pivot(model, here)) is not None:
+            return target
         for is_cautious in (self.is_cautious, not self.is_cautious)[: 1 if self.proximal else 2]:
-            if (target := self._follow_path(J, here, goal, is_cautious)) is not None:
+            if (target := self._follow_path(model, here, goal, is_cautious)) is not None:
                 self.is_cautious = is_cautious
                 return target
-        while (proximal := max(_PROXIMAL_GROWTH * self.proximal, _FIRST_PROXIMAL)) < _MOST_PROXIMAL * _PROXIMAL_GROWTH:
-            self.proximal = proximal
-            if (target := self._follow_path(J, here, goal, self.is_cautious)) is not None:
+        while (proximal := max(_PROXIMAL_GROWTH * self.proximal, _FIRST_PROXIMAL)) < _MOST_PROXIMAL:
+            self.proximal, target = proximal, None
+            if (model := self._model(J, value, here.x)) is not None:
+                target = self._follow_path(model, here, goal, self.is_cautious)
+            if target is not None:
                 return target
         return None
 
-    def _follow_path(self, J: MatrixLike, here: _Point, goal: float, is_cautious: bool) -> Vector | None:
+    def _model(self, J: MatrixLike, value: Vector, x: Vector) -> BoxSystem | None:
         if self.proximal:
-            sizes = np.maximum(abs(here.x), np.median(abs(here.x)) or 1)
-            J = J + matrices.diagonal(self.proximal * (abs(J) @ sizes + abs(here.F)) / sizes, len(sizes))
-        offset = here.F - J @ here.x
-        if max_norm(offset) == inf:
-            return None
-        model, progress = BoxSystem(AffineOperator(Matrix(J), offset), *self.bounds), Progress()
-        stepper = LinearInteriorPoint(model, here.x, progress.follow(self.clock), is_cautious)
+            sizes = np.maximum(abs(x), np.median(abs(x)) or 1)
+            shifts = self.proximal * (abs(J) @ sizes + abs(value)) / sizes
+            J = matrices.add(J, matrices.diagonal(shifts, len(x)))
+        offset = value - J @ x
+        return BoxSystem(AffineOperator(Matrix(J), offset), *self.bounds) if max_norm(offset) < inf else None
+
+    def _pivot(self, model: BoxSystem, here: Point) -> Vector | None:
+        progress = Progress().follow(self.clock)
+        stepper = PivotingStrategy(model, here.x, progress, pivots_only=True)
+        stepper.tol = _MARGIN * self.tol
+        is_solved = stepper.advance(progress, _PIVOTS) == Outcome.CONVERGED
+        return clipped(stepper.point, *self.bounds) if is_solved else None
+
+    def _follow_path(self, model: BoxSystem, here: Point, goal: float, is_cautious: bool) -> Vector | None:
+        progress = Progress().follow(self.clock)
+        stepper = LinearInteriorPoint(model, here.x, progress, is_cautious)
         stepper.tol = min(goal, _MARGIN * self.tol)
-        for _ in range(_LINEAR_STEPS):
+        for _ in range(_INTERIOR_STEPS):
             if stepper.advance(progress, 1) != Outcome.RUNNING or stepper.residual <= goal:
                 break
-        if stepper.is_at_floor and not stepper.has_run_off or stepper.residual <= _USEFUL * here.residual:
-            return clipped(stepper.point, *self.bounds)
-        return None
+        is_solved = stepper.is_at_floor and not stepper.has_run_off
+        is_useful = is_solved or stepper.residual <= _USEFUL * here.residual
+        return clipped(stepper.point, *self.bounds) if is_useful else None

@@ -1,4 +1,4 @@
-"""The methods and the conditions that the tables in `auto.py` name, on one box problem."""
+"""The methods that the tables in `auto.py` name, on one box problem."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from pyqvi._core.base.arrays import clipped, max_norm
 from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Stepper
 from pyqvi._core.box.box_system import BoxSystem
-from pyqvi._core.interior.stepper import LinearInteriorPoint, has_multipliers
+from pyqvi._core.interior.stepper import LinearInteriorPoint
 from pyqvi._core.lcp.lemke import LemkeStepper, pivot_budget
 from pyqvi._core.lcp.strategy import PivotingStrategy
 from pyqvi._core.mcp.active_set_newton import ActiveSetNewton
@@ -16,10 +16,7 @@ from pyqvi._core.mcp.anderson_jacobi import AndersonJacobi
 from pyqvi._core.mcp.interior_point import InteriorPointStepper
 from pyqvi._core.mcp.levenberg_marquardt import BroydenMarquardt, LevenbergMarquardt
 from pyqvi._core.mcp.semismooth import PerturbationStepper, SemismoothNewton
-from pyqvi._core.program.conditions import Program, as_program, zero_diagonal
 from pyqvi._core.program.stepper import BarrierStepper
-from pyqvi._core.sparse.analysis import Analysis
-from pyqvi._core.verdict.measure import BoxMeasure
 from pyqvi._engine.run import UNLIMITED, Run
 from pyqvi._support.aliases import Vector
 from pyqvi.methods.complementarity._homotopy_path import HomotopyPath
@@ -27,36 +24,29 @@ from pyqvi.methods.complementarity._josephy import Josephy
 from pyqvi.methods.complementarity._start_and_scales import (
     balancing_scales,
     defined_start,
-    generic_point,
     row_sizes,
     unit_start,
 )
+from pyqvi.methods.complementarity._traits import Traits
 from pyqvi.methods.complementarity.lemke import keep_certificate, seek_proof
 from pyqvi.result import Status
 
-# Sizes, in unknowns. These and all below were found by trial.
-_FIRST_ORDER_FROM = 64  # below this a Newton step costs no more than a few evaluations of F
-_LARGE = 200  # from here the interior-point method needs the fewest factorisations
-_LEMKE_UP_TO = 2000  # its basis is dense
-_MAYBE_DENSE = 2500  # a larger problem most likely has a sparse Jacobian, which is cheap
-
+# All of these were found by trial.
 _NEWTON_COST = 80  # evaluations of F that cost about what the Newton steps would, plus ...
 _MOST_DIFFERENCES = 1000  # ... one for each column of a Jacobian by differences, up to this many
 _COSTLY_ENTRIES = 30_000  # of a Jacobian that makes each step costly, so that a long shot gets only ...
 _COSTLY_SHARE = 4  # ... one in this many of its iterations
-_MOST_FLOPS = 50_000  # of a factorisation, for each entry; beyond, iterative solves are the better hope
 _WITHIN_REACH = 100  # times the tolerance; a smaller one of many solutions may have that much less rounding
-_FAILING, _COLD = 0.1, 0.1  # a relative error, and the share of rows that have it at a cold start
 _NEAR = 1e5  # times the tolerance; from there Newton's method may finish what a path has left
 _CROSSOVER_STEPS = 6  # from a good guess of the active set, pivoting ends sooner
 _FINISHING_STEPS = 300  # of semismooth Newton, from where a path has ended
 _LIGHT_WEIGHT = 0.03  # of F beside x, once each row of the Jacobian has size 1
 _PUSHES = 0.1, 0.01  # shares of their size by which the barrier method moves the unknowns off their bounds
-_RESTARTS, _PIVOTING_RESTARTS = 12, 200  # a try of pivoting costs far less
+_RESTARTS, _PIVOTING_RESTARTS, _RESTART_PIVOTS = 12, 200, 20  # a try of pivoting costs far less
 _RESTART_DECADES = 2  # by which the spread of a random start may differ from the size of the user's
 
 
-class Ladder:
+class Ladder(Traits):
     """One box problem in the hands of the rungs. It may spend up to `budget` iterations of its run.
 
     The methods of the robust rungs need `prepare` first.
@@ -77,107 +67,6 @@ class Ladder:
         """Do what `Run.iterate` does, within the ladder's own budget."""
         return self.run.iterate(stepper, name, min(budget, self.last - self.clock.nit), strictness)
 
-    # When a rung applies.
-
-    def is_linear(self) -> bool:
-        return self.system.operator.affine
-
-    def has_costly_steps(self) -> bool:
-        return self.system.n >= _FIRST_ORDER_FROM and self.system.algebra is None
-
-    def jacobian_may_be_costly(self) -> bool:
-        system = self.system
-        return self.has_costly_steps() and (system.n <= _MAYBE_DENSE or system.operator.jacobian_is_costly)
-
-    def is_small_by_differences(self) -> bool:
-        """Return whether these are a few equations whose Jacobian costs an evaluation for each unknown."""
-        system = self.system
-        is_small = system.n < _FIRST_ORDER_FROM and system.algebra is None
-        return system.operator.jacobian_is_costly and is_small and not system.is_bounded
-
-    def is_in_levels(self) -> bool:
-        """Return whether F is nonlinear and the start is off the bounds, which then may only protect F."""
-        lower, upper = self.system.bounds
-        is_inside = (lower < self.start) & (self.start < upper) | (lower == upper)
-        return self._has_nonlinear_entries() and bool(is_inside.all())
-
-    def starts_at_a_bound(self) -> bool:
-        return self._has_nonlinear_entries() and not self.is_in_levels()
-
-    def is_small(self) -> bool:
-        return self.system.n < _LARGE
-
-    def is_small_with_bounds(self) -> bool:
-        return self.is_small() and self.system.is_bounded
-
-    def is_large_with_bounds(self) -> bool:
-        return not self.is_small() and self.system.is_bounded
-
-    def has_matrix(self) -> bool:
-        """Return whether F is linear, and the entries of its matrix are known."""
-        return self.is_linear() and self.system.operator.J.kind != "matrix-free"
-
-    def has_no_matrix(self) -> bool:
-        return not self.has_matrix()
-
-    def has_small_matrix(self) -> bool:
-        return self.has_matrix() and self.is_small()
-
-    def has_medium_matrix(self) -> bool:
-        return self.has_matrix() and _LARGE <= self.system.n <= _LEMKE_UP_TO
-
-    def has_multipliers(self) -> bool:
-        return has_multipliers(self.system)
-
-    def has_sparse_matrix(self) -> bool:
-        """Return whether F is linear with a sparse matrix, which the library itself is to factorise."""
-        return self.is_linear() and self.system.operator.J.kind == "sparse" and self.system.algebra is None
-
-    def is_worth_factorizing(self) -> bool:
-        """Return whether a large sparse matrix with no multipliers has factors of moderate cost."""
-        if self.is_small() or not self.has_sparse_matrix() or self.has_multipliers():
-            return False
-        J = self.system.operator.J
-        return Analysis(J, self.clock).flops <= _MOST_FLOPS * J.entries
-
-    def is_cold_program(self) -> bool:
-        """Return whether these are the conditions of a program, and the start has no multipliers yet.
-
-        It goes by the Jacobian at the start before it spends another.
-        """
-        if not self.has_costly_steps():
-            return False
-        candidates = self.start[zero_diagonal(self.system)]
-        if 2 * np.count_nonzero(candidates) >= 2 * len(candidates):
-            return False
-        return self._program is not None and not self.start[self._program.is_multiplier].any()
-
-    def is_program(self) -> bool:
-        return self.system.algebra is None and self._program is not None
-
-    def is_large_with_multipliers(self) -> bool:
-        return not self.is_small() and self._has_nonlinear_entries() and bool(zero_diagonal(self.system))
-
-    def is_cold_with_multipliers(self) -> bool:
-        """Return whether the start rests on many bounds, and so many rows fail that those are a poor guess."""
-        operator, bounds = self.system.operator, self.system.bounds
-        if self.is_small() or not self.has_costly_steps():
-            return False
-        x = clipped(self.start, *bounds)
-        if ((x == bounds[0]) != (x == bounds[1])).mean() < _COLD or not self.is_large_with_multipliers():
-            return False
-        errors = BoxMeasure(operator, x, operator(x), bounds, self.run.standard, np.inf).errors
-        return bool((errors > _FAILING).mean() > _COLD)
-
-    @cached_property
-    def _program(self) -> Program | None:
-        return as_program(self.system, generic_point(self.start, *self.system.bounds))
-
-    def _has_nonlinear_entries(self) -> bool:
-        """Return whether F is nonlinear, with a Jacobian that the library itself can factorise."""
-        system = self.system
-        return not self.is_linear() and system.operator.J.kind != "matrix-free" and system.algebra is None
-
     # The fast rungs. Each nonlinear one goes on from the point that the one before has handed on.
 
     def linear_interior_point(self, budget: int) -> None:
@@ -196,7 +85,7 @@ class Ladder:
             del stepper  # before the next one takes as much memory
 
     def block_pivoting(self, budget: int) -> None:
-        self.iterate(PivotingStrategy(self.system, self.start, self.clock), "active-set", budget)
+        self.iterate(PivotingStrategy(self.system, self.handed_on, self.clock), "active-set", budget)
 
     def anderson(self, budget: int) -> None:
         differences = min(self.system.n, _MOST_DIFFERENCES) if self.system.operator.jacobian_is_costly else 0
@@ -223,7 +112,9 @@ class Ladder:
 
     @cached_property
     def _josephy(self) -> Stepper:
-        return GeneratorStepper(Josephy(self.system, self.clock, self.run.tol).iterates(self.start), self.start)
+        return GeneratorStepper(
+            Josephy(self.system, self.clock, self.run.tol).iterates(self.start), self.start
+        )
 
     def barrier(self, budget: int) -> None:
         """Each try begins at another depth inside the bounds, until none is left."""
@@ -232,7 +123,11 @@ class Ladder:
         if (push := next(self._pushes, None)) is not None:
             self.iterate(stepper := BarrierStepper(self._program, self.start, self.clock, push), name, budget)
             if not self.is_over and self.clock.best_score <= _NEAR * self.run.tol:
-                self.iterate(ActiveSetNewton(self.system, self._best(stepper.point), self.clock), name, _CROSSOVER_STEPS)
+                self.iterate(
+                    ActiveSetNewton(self.system, self._best(stepper.point), self.clock),
+                    name,
+                    _CROSSOVER_STEPS,
+                )
 
     @cached_property
     def _pushes(self) -> Iterator[float]:
@@ -304,14 +199,13 @@ class Ladder:
         self._semismooth_from(start, budget)
         self.rescale(scales)
 
-    def pivoting_restarts(self, budget: int) -> None:
-        for start in self._random_starts(_PIVOTING_RESTARTS):
-            self._try(
-                PivotingStrategy(self.system, start, self.clock, pivots_only=True), "active-set", budget
-            )
-
-    def semismooth_restarts(self, budget: int) -> None:
+    def restarts(self, budget: int) -> None:
         """Begin nearest to the origin, which is where an F that fades out is most alive."""
+        for start in self._random_starts(_PIVOTING_RESTARTS if self.has_matrix() else 0):
+            pivoting = PivotingStrategy(self.system, start, self.clock, pivots_only=True)
+            self._try(pivoting, "active-set", _RESTART_PIVOTS)
+        if self.is_over:
+            return
         self._semismooth_from(clipped(np.zeros(self.system.n), *self.system.bounds), budget)
         for start in self._random_starts(_RESTARTS):
             self._semismooth_from(start, budget)

@@ -2,8 +2,7 @@
 
 A policy picks one function for each row: the least, once each is divided by the largest entry of its
 gradient. The next point solves the linearised equations of that policy. This is Newton's method on the
-minimum, without damping. For a Bellman equation the iterates are monotone after the first, and end in
-finitely many steps, though the residual may rise for long. A line search would destroy that.
+minimum, without damping.
 """
 
 from math import inf
@@ -11,8 +10,6 @@ from math import inf
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
-from pyqvi._core.base.matrix import Matrix
-from pyqvi._core.base.stepper import Outcome
 from pyqvi._core.box.newton_system import NewtonSystem
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._engine.run import Run
@@ -20,44 +17,39 @@ from pyqvi._support import matrices
 from pyqvi._support.aliases import MatrixLike, Vector
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.complementarity._box_system import system_for
+from pyqvi.methods.complementarity._undamped import undamped_steps
 from pyqvi.problems._measure import unbounded
 from pyqvi.problems.vertical import Stack
-
-# All of these were found by trial.
-_PATIENCE, _LEAST_GAIN = 5, 0.9  # it ends once so many steps neither are monotone nor cut the gap by this
-_NOISE = 1e-3  # relative to a step; a smaller move the other way does not count
-_ROUNDING = 1e-13  # relative to x; a smaller step is no sign of monotone progress
-_LINEAR_RTOL = 1e-9  # a rougher solve would disturb the monotone sequence
+from pyqvi.sets._rows import Undefined
 
 
-def policy_steps(run: Run, x: Vector) -> Iterates:
+def policy_steps(run: Run, start: Vector) -> Iterates:
     """Yield the iterates for as long as they are monotone or find smaller gaps."""
-    stack, n = run.operator, len(x)
+    stack, n = run.operator, len(start)
     assert isinstance(stack, Stack)
-    linear = NewtonSystem(system_for(run, minimum_of(stack), *unbounded(n)), run.progress)
-    least, idle, direction, rows = inf, 0, 0, np.arange(n)
-    while idle < _PATIENCE:
+    values = np.zeros((0, n))
+
+    def residual(x: Vector) -> float:
+        nonlocal values
         values = stack(x).reshape(-1, n)
         if max_norm(values.ravel()) == inf:
-            return Outcome.UNDEFINED, "a function is NaN or infinite"
-        yield x, max_norm(values.min(axis=0))
+            raise Undefined("a function is NaN or infinite")
+        return max_norm(values.min(axis=0))
+
+    def linearize(x: Vector) -> tuple[Vector, MatrixLike]:
         blocks = stack.jacobians(x)
         if blocks is None or any(map(matrices.is_matrix_free, blocks)):
-            break
+            return values.min(axis=0), None
         weights = 1 / np.array([matrices.largest_entries(J) for J in blocks])
         distances = np.where(weights < inf, values * weights, np.where(values < 0, -inf, inf))
         policy = distances.argmin(axis=0)
-        gaps = distances[policy, rows]
+        gaps = distances[policy, np.arange(n)]
         if max_norm(gaps) == inf:
-            break
-        J = _rows_of_policy(blocks, np.where(policy == np.arange(len(blocks))[:, None], weights, 0))
-        step = linear(Matrix(J), np.zeros(n), np.ones(n), -gaps, _LINEAR_RTOL)
-        if step is None:
-            break
-        x, size, before, direction = x + step, float(np.linalg.norm(gaps)), direction, _direction(step, x)
-        idle = 0 if size < _LEAST_GAIN * least or direction == before != 0 else idle + 1
-        least = min(least, size)
-    return Outcome.STALLED, "policy iteration does not settle"
+            return gaps, None
+        return gaps, _rows_of_policy(blocks, np.where(policy == np.arange(len(blocks))[:, None], weights, 0))
+
+    linear = NewtonSystem(system_for(run, minimum_of(stack), *unbounded(n)), run.progress)
+    return undamped_steps(start, residual, linearize, linear, lambda x: x)
 
 
 def minimum_of(stack: Stack) -> CallbackOperator:
@@ -86,9 +78,3 @@ def _rows_of_policy(blocks: list[MatrixLike], weights: Vector) -> MatrixLike:
 
     terms = [(0, 0, weighted(J, own)) for J, own in zip(blocks, weights, strict=True)]
     return matrices.assemble(blocks[0].shape, terms)
-
-
-def _direction(step: Vector, x: Vector) -> int:
-    """Return 1 if no unknown falls, -1 if none rises, and else 0."""
-    noise = max(_NOISE * max_norm(step), _ROUNDING * max_norm(x))
-    return int(step.max() > noise) - int(step.min() < -noise)

@@ -45,7 +45,9 @@ def _inward(start: Vector, lower: Vector, upper: Vector) -> Iterator[Vector]:
 def generic_point(start: Vector, lower: Vector, upper: Vector) -> Vector:
     """Return a point of the box near the start, at which nothing vanishes by chance."""
     x = np.clip(start, lower, upper)
-    steps = np.minimum(np.maximum(abs(x), 1), upper - lower) * np.random.default_rng(0).uniform(0.5, 1, len(x))
+    steps = np.minimum(np.maximum(abs(x), 1), upper - lower) * np.random.default_rng(0).uniform(
+        0.5, 1, len(x)
+    )
     steps *= _DEPTHS[0]
     return np.where(x + steps <= upper, x + steps, x - steps)
 

@@ -2,9 +2,9 @@
 
 No one method is both fast and robust, but these fail on different problems. Most solves end in the fast
 rungs, which are those of `LINEAR` or of `NONLINEAR`. `ROBUST` follows, from cheap methods to long shots. It
-works on the problem with its rows and columns balanced, and again in the user's own units, since the best
-scales for the start may be poor ones further on. `_ladder.py` has the methods and the conditions, and
-`methods/_auto.py` what is done if the answer does not hold in all units.
+works on the problem with its rows and columns balanced, and later in the user's own units, since the best
+scales for the start may be poor ones further on. `_ladder.py` has the methods, `_traits.py` the conditions,
+and `methods/_auto.py` what is done if the answer does not hold in all units.
 
 The order and the budgets were found by trial, on the published problems from random starts.
 """
@@ -33,54 +33,57 @@ from pyqvi.problems.complementarity import LCP, BoxProblem
 from pyqvi.result import Result, Status
 
 
+def _grid_start(ladder: L, budget: int) -> None:
+    ladder.handed_on = start_on_grid(ladder.run, ladder.system, BoxAuto()._climb)
+
+
 def _coarser_grid(ladder: L, budget: int) -> None:
     """This uses the Jacobian that the rung before it has looked at."""
     ladder.handed_on = linearized_start(ladder.run, ladder.system, ladder.handed_on, BoxAuto()._climb)
 
 
+def _is_large_as_stated(ladder: L) -> bool:
+    """Return whether this is the run's own problem, and so large that a better start pays."""
+    return ladder.system.n >= LARGE and ladder.system.operator is ladder.run.operator
+
+
 # fmt: off
 LINEAR = (
-    #    method                      when                       budget    why
-    Rung(L.linear_interior_point,    L.has_multipliers,         300),     # does not mind singular blocks
+    #    method                      when                        budget   why
+    Rung(L.linear_interior_point,    L.has_multipliers,          300),    # does not mind singular blocks
+    Rung(_grid_start,                _is_large_as_stated),                # finds a free boundary cheaply
     Rung(L.block_pivoting,           always),                             # a few factorisations at most
-    Rung(L.linear_interior_point,    L.is_worth_factorizing,    300),     # does not mind cycles either
+    Rung(L.linear_interior_point,    L.is_worth_factorizing,     300),    # does not mind cycles either
 )
 _CHEAP = (
-    Rung(L.broyden_marquardt,        L.is_small_by_differences, 200),     # may need one Jacobian only
-    Rung(L.active_set_newton,        always,                    100),     # solves only for the free unknowns
+    Rung(L.broyden_marquardt,        L.is_small_by_differences,  200),    # may need one Jacobian only
+    Rung(L.active_set_newton,        always,                     100),    # solves only for the free unknowns
 )
 NONLINEAR = (
-    Rung(L.anderson,                 L.jacobian_may_be_costly,  2000),    # may need no Jacobian at all
-    Rung(L.anderson_jacobi,          L.has_costly_steps,        2000),    # may need no dense factorisation
+    Rung(L.anderson,                 L.jacobian_may_be_costly,   2000),   # may need no Jacobian at all
+    Rung(L.anderson_jacobi,          L.has_costly_steps,         2000),   # may need no dense factorisation
     Rung(_coarser_grid,              L.has_costly_steps),                 # finds a free boundary cheaply
-    Rung(L.barrier,                  L.is_cold_program,         500),     # knows a minimum from a saddle
-    Rung(L.josephy,                  L.is_cold_with_multipliers, 50),
+    Rung(L.barrier,                  L.is_cold_program,          500),    # knows a minimum from a saddle
+    Rung(L.josephy,                  L.is_cold_with_multipliers, 50),     # needs no guess at the active set
     *_CHEAP,
     Rung(L.josephy,                  L.is_large_with_multipliers, 50),    # does not mind singular blocks
 )
 ROBUST = (
     Rung(L.lemke,                    L.has_small_matrix),                 # exact, and can prove infeasibility
-    Rung(L.barrier,                  L.is_program,              500),
-    Rung(L.levenberg_marquardt,      L.is_in_levels,            300),     # passes singular Jacobians
-    Rung(L.interior_point,           L.is_large_with_bounds,    150),     # its steps do not grow with n
-    Rung(L.semismooth,               always,                    300),     # solves most, of any one method
-    Rung(L.interior_point,           L.is_small_with_bounds,    150),     # keeps off false minima at bounds
-    Rung(L.levenberg_marquardt,      L.starts_at_a_bound,       300),     # is slow to find an active set
+    Rung(L.barrier,                  L.is_program,               500),    # leaves false minima by the inertia
+    Rung(L.levenberg_marquardt,      L.needs_few_pivots,         300),    # passes singular Jacobians
+    Rung(L.interior_point,           L.is_bounded,               150),    # keeps off false minima at bounds
+    Rung(L.semismooth,               always,                     300),    # solves most, of any one method
     Rung(L.linear_program,           L.has_matrix),                       # proves infeasibility
     Rung(L.lemke,                    L.has_medium_matrix),                # costly, since its basis is dense
-    Rung(L.pivoting_restarts,        L.has_small_matrix,        20),      # for matrices of no known class
-    Rung(L.semismooth_from_inside,   L.has_no_matrix,           300),     # leaves a false minimum at a bound
-    Rung(unscaled(L.interior_point), L.is_large_with_bounds,    150),
-    Rung(unscaled(L.semismooth),     always,                    300),
-    Rung(unscaled(L.interior_point), L.is_small_with_bounds,    150),
-    Rung(unscaled(L.perturbation),   always,                    150),     # climbs out of a false minimum
-    Rung(L.perturbation,             always,                    100),
-    Rung(unscaled(L.homotopy),       always,                    300),     # passes turning points
-    Rung(L.homotopy,                 always,                    300),
-    Rung(L.semismooth_restarts,      L.is_small,                100),     # from seeded random points
+    Rung(L.semismooth_from_inside,   L.has_no_matrix,            300),    # leaves a false minimum at a bound
+    Rung(unscaled(L.interior_point), L.is_large_with_bounds,     150),    # the start's scales may mislead
+    Rung(unscaled(L.perturbation),   always,                     150),    # climbs out of a false minimum
+    Rung(unscaled(L.homotopy),       always,                     300),    # passes turning points
+    Rung(L.restarts,                 L.is_small,                 100),    # from seeded random points
 )
 # fmt: on
-_AFTER_PIVOTING = tuple(rung for rung in LINEAR if rung.method is not L.block_pivoting)
+_AFTER_PIVOTING = tuple(rung for rung in LINEAR if rung.method is L.linear_interior_point)
 # For a Solver of a dense LCP. A tableau takes about as long to make as one solve for each so many unknowns.
 _UNKNOWNS_PER_SOLVE = 100
 _TABLEAU_UP_TO = 2000  # it is a second copy of the matrix
@@ -105,18 +108,6 @@ def budget_of(method: Callable[[L, int], None]) -> int:
     return next(rung.budget for rung in LINEAR + NONLINEAR + ROBUST if rung.method is method)
 
 
-def _first_start(run: Run, system: BoxSystem) -> Vector:
-    return run.x0 if system.n < LARGE else start_on_grid(run, system, BoxAuto()._climb)
-
-
-def _pivot_first(run: Run, system: BoxSystem, stepper: PivotingStrategy) -> None:
-    """Do what `solve_box` does with most LCPs, but spare a tiny one the time to set up a ladder."""
-    if not run.is_over:
-        run.iterate(stepper, "active-set")
-    if not run.is_over:
-        solve_box(L(run, system, run.x0), _AFTER_PIVOTING)
-
-
 def restated(run: Run, system: BoxSystem, point: Vector) -> Restatement | None:
     """Return a system in its natural units, to be solved by these rungs."""
     return restated_box(run, system, point, BoxAuto()._climb)
@@ -137,11 +128,7 @@ class BoxAuto(Auto):
         return not run.operator.calls_python
 
     def _climb(self, run: Run) -> None:
-        system = box_system(run)
-        if system.operator.affine and not has_multipliers(system):
-            _pivot_first(run, system, PivotingStrategy(system, _first_start(run, system), run.progress))
-        else:
-            solve_box(L(run, system, run.x0))
+        solve_box(L(run, box_system(run), run.x0))
 
     def _restated(self, run: Run, point: Vector) -> Restatement | None:
         return restated(run, box_system(run), point)
@@ -191,11 +178,15 @@ class ResumingAuto(BoxAuto):
             self.solves += 1
         else:
             system, self.solves = box_system(run), 1
-            self.kept = system, PivotingStrategy(system, _first_start(run, system), self.clock)
+            start = run.x0 if system.n < LARGE else start_on_grid(run, system, BoxAuto()._climb)
+            self.kept = system, PivotingStrategy(system, start, self.clock)
             if has_multipliers(system):
                 solve_box(L(run, system, run.x0))
                 return
-        _pivot_first(run, *self.kept)
+        if not run.is_over:
+            run.iterate(self.kept[1], "active-set")
+        if not run.is_over:
+            solve_box(L(run, self.kept[0], run.x0), _AFTER_PIVOTING)
 
 
 class RememberingAuto(BoxAuto):

@@ -17,6 +17,7 @@ from pyqvi.methods.complementarity.auto import budget_of
 from pyqvi.problems.complementarity import LCP, BoxProblem
 
 _PERTURBATIONS = 500  # iterations; in "auto" they are fewer, since other rungs follow
+_PATH_STEPS = 300  # of the homotopy; a longer path most often circles
 
 
 @dataclass(frozen=True)
@@ -249,4 +250,4 @@ class Homotopy(_RobustRung):
     name = "homotopy"
 
     def _climb(self, ladder: Ladder) -> None:
-        ladder.homotopy(budget_of(Ladder.homotopy))
+        ladder.homotopy(_PATH_STEPS)

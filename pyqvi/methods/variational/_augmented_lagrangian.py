@@ -9,10 +9,12 @@ F is monotone this equation is strongly monotone, so its Newton matrix is regula
 """
 
 from math import inf
+from sys import float_info
 
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.headway import Headway
 from pyqvi._core.base.stepper import Outcome, Progress
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._core.mcp.semismooth import SemismoothNewton
@@ -34,7 +36,7 @@ _RELIEF = 5  # by which the damping falls after an easy round
 _LEAST_DAMPING, _MOST_PENALTY = 1e-12, 1e3  # beyond these the Newton matrix is too badly conditioned
 _FEASIBILITY_GAIN = 4  # the penalty grows unless a round cuts the distance from the set by this factor
 _FORCING, _DAMPED_FORCING = 1e-2, 0.1  # a round cuts its residual by the first, or the second * sqrt(damping)
-_ROUNDING = 1e-15  # relative to x; no round is asked for less
+_ROUNDING = 4.5 * float_info.epsilon  # relative to x; no round is asked for less
 
 
 class _Round:
@@ -68,11 +70,10 @@ def multiplier_rounds(run: Run, x: Vector, lipschitz: float) -> Iterates:
     bounds = equation.C._bounds(n)
     system = system_for(run, CallbackOperator(equation, equation.jacobian, (), n, n, bounds), *bounds)
     system.set_scales(np.ones(n), np.ones(n))
-    least = residual = max_norm(equation.projector.errors(x, run.operator(x)))
+    residual = max_norm(equation.projector.errors(x, run.operator(x)))
     yield x, residual
-    idle, outside = 0, inf
-    while idle < _PATIENCE and residual < inf:
-        idle += 1
+    headway, outside = Headway(_PATIENCE), inf
+    while residual < inf and (headway.note(residual) or headway):
         progress, newton = Progress().follow(run.progress), SemismoothNewton(system, x, run.progress)
         newton.advance(progress, 0)
         forcing = min(_FORCING, _DAMPED_FORCING * equation.damping**0.5)
@@ -90,7 +91,5 @@ def multiplier_rounds(run: Run, x: Vector, lipschitz: float) -> Iterates:
             if outside > before / _FEASIBILITY_GAIN:
                 equation.penalty = min(equation.penalty * _FACTOR, _MOST_PENALTY)
         residual = max_norm(equation.projector.errors(x, run.operator(x)))
-        if residual < least / 2:
-            least, idle = residual, 0
         yield x, residual
     return Outcome.STALLED, "progress was too slow"

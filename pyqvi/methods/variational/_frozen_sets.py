@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
+from pyqvi._core.base.headway import Headway
 from pyqvi._core.base.stepper import Outcome
 from pyqvi._core.linalg.anderson import AndersonMixer
 from pyqvi._engine.run import Run
@@ -43,10 +44,10 @@ def mixed_solves(run: Run, x: Vector, solve: Solve, budget: int = INNER_BUDGET) 
     """Solve the VI on C(anchor), and mix the next anchor from the answers so far."""
     C = feasible_set(run.problem, len(x))
     n, anchor, residual = len(x), x, run.residual_at(x)
-    mixer, least, idle = AndersonMixer(n, min(n + 1, _MEMORY)), inf, 0
+    mixer, headway = AndersonMixer(n, min(n + 1, _MEMORY)), Headway(_PATIENCE)
     frozen: Set | None = None
     yield x, residual
-    while idle < _PATIENCE:
+    while headway:
         try:
             before, frozen = frozen, Box(*C._box(anchor)) if C._is_box else C._frozen(anchor)
             if not C._projects and least_violation(frozen._describe(anchor), anchor):
@@ -57,13 +58,13 @@ def mixed_solves(run: Run, x: Vector, solve: Solve, budget: int = INNER_BUDGET) 
             anchor = x
             mixer.reset()
             continue
-        accuracy = max(_INNER_SHARE * run.tol, _FORCING * min(least, residual, 1))
+        accuracy = max(_INNER_SHARE * run.tol, _FORCING * min(headway.low, residual, 1))
         inner = _solved(solve, run, frozen, _carried(x, anchor, before, frozen), accuracy, budget)
         point = inner.best
         x, residual = point[:n], run.residual_at(point)
         yield point, residual
         gap = np.abs(x - anchor).max(initial=0)
-        least, idle = (gap, 0) if gap < least / 2 else (least, idle + 1)
+        headway.note(gap)
         if not inner.progress.best_score <= max(accuracy, _NOISE * gap):
             return Outcome.STALLED, "the problem on the frozen set was not solved"
         anchor = run.problem._admissible(mixer(anchor, x))

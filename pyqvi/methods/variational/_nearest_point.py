@@ -1,5 +1,7 @@
 """The projector of a run, also where the set is given by constraints."""
 
+from sys import float_info
+
 import numpy as np
 
 from pyqvi._core.base.matrix import Matrix
@@ -17,7 +19,7 @@ from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import Undefined
 
 _ACCURACY = 1e-3  # of a projection, relative to the tolerance of the solve
-_ROUNDING = 1e-14  # relative to the point; no projection is asked for less
+_ROUNDING = 45 * float_info.epsilon  # relative to the point; no projection is asked for less
 _ACCEPTED = 1e-9  # relative to the point; a projection this close serves under any tolerance
 
 

@@ -7,27 +7,23 @@ from math import inf
 import numpy as np
 
 from pyqvi._core.base.arrays import max_norm
-from pyqvi._core.base.matrix import Matrix
 from pyqvi._core.base.stepper import GeneratorStepper, Outcome, Progress, Stepper
 from pyqvi._core.box.box_system import BoxSystem
 from pyqvi._core.box.newton_system import NewtonSystem
 from pyqvi._core.functions.python_function import CallbackOperator
 from pyqvi._engine.run import NO_ERROR_LEFT, UNLIMITED, Run, tighten
 from pyqvi._support.aliases import MatrixLike, Vector
-from pyqvi._support.matrices import add, diagonal, is_matrix_free, product
+from pyqvi._support.matrices import add, diagonal, product
 from pyqvi.methods.base import Iterates
 from pyqvi.methods.complementarity._box_system import system_for
 from pyqvi.methods.complementarity._ladder import Ladder
+from pyqvi.methods.complementarity._undamped import undamped_steps
 from pyqvi.methods.complementarity.auto import solve_box
 from pyqvi.methods.variational._as_inequality import feasible_set
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.result import Status
 from pyqvi.sets._derivatives import defined
 from pyqvi.sets._rows import Undefined
-
-# Undamped Newton steps end once so many in a row have not cut the gap by this factor; found by trial.
-_NEWTON_PATIENCE, _LEAST_GAIN = 5, 0.9
-_LINEAR_RTOL = 1e-6  # all that an iterative solver need reach, since the next step refines it
 
 
 def solve_on_box(run: Run, start: Vector) -> None:
@@ -100,25 +96,14 @@ def full_newton_steps(run: Run, x: Vector, alpha: float) -> Iterates:
 
     On a moving box this is the primal-dual active-set method, whose residual rises before it falls.
     """
-    n, gap_at = len(x), NaturalMap(run, alpha)
-    linear = NewtonSystem(system_for(run, run.operator, *gap_at.C._bounds(n)), run.progress)
-    least, idle = inf, 0
-    while idle < _NEWTON_PATIENCE:
-        try:
-            gap = gap_at(x)
-            yield x, max_norm(gap_at.projector.errors(x, gap_at.value(x)))
-            size = float(np.linalg.norm(gap))
-            J = gap_at.jacobian(x) if size < inf else None
-        except Undefined as error:
-            return Outcome.UNDEFINED, str(error)
-        least, idle = (size, 0) if size < _LEAST_GAIN * least else (least, idle + 1)
-        if J is None or is_matrix_free(J):
-            break
-        step = linear(Matrix(J), np.zeros(n), np.ones(n), -gap, _LINEAR_RTOL)
-        if step is None:
-            break
-        x = run.problem._admissible(x + step)
-    return Outcome.STALLED, "Newton's steps on the natural map do not settle"
+    gap_at = NaturalMap(run, alpha)
+    return undamped_steps(
+        x,
+        lambda x: max_norm(gap_at.projector.errors(x, gap_at.value(x))),
+        lambda x: (gap_at(x), gap_at.jacobian(x)),
+        NewtonSystem(system_for(run, run.operator, *gap_at.C._bounds(len(x))), run.progress),
+        run.problem._admissible,
+    )
 
 
 class NaturalMap:

@@ -7,6 +7,7 @@ With P the projection onto C(x), the plain flow is x' = P(x - alpha F(x)) - x, h
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
+from sys import float_info
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _INTEGRATORS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 _RETRIES = 20  # with a shorter time step, where the field is undefined
 _DIVERGED = 1e100  # no solution is this large, and the squares in an error estimate are still finite
 _TINY = 1e-300  # keeps a divisor or a tolerance positive
-_ROUNDING = 1e-16  # relative to the state; no integrator can be asked for less
+_ROUNDING = 0.5 * float_info.epsilon  # relative to the state; no integrator can be asked for less
 _NO_RTOL = 1e-13  # about the least that SciPy takes, so that the absolute tolerance decides
 # These were found by trial.
 _PROBE = 1e-3  # the distance of the point that gives the first alpha, relative to x

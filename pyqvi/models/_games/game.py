@@ -201,7 +201,7 @@ class Game(Problem):
                 usual = np.maximum(abs(point), 1)
                 deviations = [play.deviation(k, point, usual[own]) for k, own in enumerate(self._parts)]
                 found = [deviation.best() for deviation in deviations]
-                for k, hint, sizes in suspects(play, *play.completed(point), tol):
+                for k, hint, sizes, _ in suspects(play, *play.completed(point), tol):
                     if sizes.max() != usual[self._parts[k]].max():
                         other = play.deviation(k, point, sizes)
                         if (best := other.best(hint))[1] > 2 * found[k][1]:
@@ -384,14 +384,14 @@ class Play(PseudoGradient):
         (system, point), moved = self.completed(point), set()
         x, slopes = point[: self.n], system.values(point)
         margins, prices = self.uncertainty(x).total, self.rules(x).prices(system.multipliers(point))
-        for player, hint, sizes in suspects(self, system, point, tol):
+        for player, hint, sizes, descends in suspects(self, system, point, tol):
             own, multipliers = self.game._parts[player], np.concatenate(prices[player])
             try:
                 deviation = None if player in moved else self.deviation(player, x, sizes)
             except Undefined:
                 continue
             if deviation and (
-                move := deviation.better_move(hint, multipliers, slopes[own], margins[own], tol)
+                move := deviation.better_move(hint, multipliers, slopes[own], margins[own], tol, descends)
             ):
                 yield Move(player, *move)
                 x = deviation.joint(move[0])

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from math import inf
+from sys import float_info
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from pyqvi.problems._measure import Objection
 from pyqvi.result import Status
 from pyqvi.sets._rows import Rows, Undefined
 
-ROUNDING = 1e-12  # the relative error taken to be in costs and constraints
+ROUNDING = 4500 * float_info.epsilon  # the relative error taken to be in costs and constraints
 _SAMPLES = 200
 _STARTS = 4  # each of the cheapest samples, and of arbitrary ones
 _RESTORATIONS = 3
@@ -100,15 +101,23 @@ class Deviation:
         self.terms = abs(values) + normals @ abs(x) + normals[:, own] @ self.sizes
         self.values, self.slack = values, ROUNDING * self.terms
         self.stake = 0.0  # how far the cost typically moves at these sizes, once `best` has sampled it
+        self.curvature = 0.0  # the same, over the squared length of the move
 
     def better_move(
-        self, hint: Vector, multipliers: Vector, slopes: Vector, margins: Vector, tol: float
+        self,
+        hint: Vector,
+        multipliers: Vector,
+        slopes: Vector,
+        margins: Vector,
+        tol: float,
+        descends: bool = True,
     ) -> tuple[Vector, float] | None:
         """Return a response and its gain, if that is more than the errors of the conditions explain.
 
-        `slopes` is the gradient of the player's Lagrangian, within `margins`.
+        `slopes` is the gradient of the player's Lagrangian, within `margins`. The search only samples
+        unless it `descends`.
         """
-        response, gain = self.best(hint)
+        response, gain = self.best(hint, descends=descends)
         move = response - self.x[self.own]
         gaps = np.where(multipliers > 0, self.high - self.values, self.values - self.low)
         explained = (-slopes * move).clip(min=0).sum() + margins @ abs(move)
@@ -128,13 +137,16 @@ class Deviation:
             gains.append(self.level - self._cost(nearby) - multipliers @ (values - self.values))
         return len(set(gains)) == len(gains) and bool(np.ptp(gains) < _ALIKE * gains[0])
 
-    def best(self, *hints: Vector) -> tuple[Vector, float]:
+    def best(self, *hints: Vector, descends: bool = True) -> tuple[Vector, float]:
         """Return the best choice found and what it gains, by local searches from many starts."""
         present, level = self.x[self.own].copy(), self.level
         samples = _scattered(present, self.bounds, self.sizes, _SAMPLES + 10 * len(present))
         costs = np.nan_to_num(self.costs.costs_of(self.player, self.x, samples), nan=inf, posinf=inf)
         changes = abs(costs - level)[(costs != level) & (costs < inf)]
         self.stake = float(np.median(changes)) if len(changes) else abs(level) or 1.0
+        bends = abs(costs - level) / (((samples - present) / self.sizes) ** 2).sum(axis=1)
+        bends = bends[(bends > 0) & (bends < inf)]
+        self.curvature = float(np.median(bends)) if len(bends) else self.stake
         excess = np.full(len(samples), inf)
         for k in costs.argsort():
             excess[k] = self._excess(samples[k])
@@ -144,7 +156,7 @@ class Deviation:
         starts = [present, *samples[cheapest], *samples[-_STARTS:], *hints]
         response, gain = present, 0.0
         for start in starts:
-            for choice in start, self._descend(start):
+            for choice in (start, self._descend(start)) if descends else (start,):
                 saving = level - self._cost(choice)
                 if saving > gain and self._excess(choice) == 0:
                     response, gain = choice, saving
@@ -177,14 +189,14 @@ class Deviation:
     def _descend(self, start: Vector) -> Vector:
         """Return where SciPy's SLSQP leads from a start, moved back onto any constraints it overstepped.
 
-        It works in the units of the sizes and the stake.
+        It works in the units of the sizes and the curvature, which its first model takes to be 1.
         """
         from scipy.optimize import minimize
 
-        sizes, stake = self.sizes, self.stake
+        sizes, unit = self.sizes, self.curvature
 
         def cost(z: Vector) -> float:
-            value = (self._cost(z * sizes) - self.level) / stake if np.isfinite(z).all() else inf
+            value = (self._cost(z * sizes) - self.level) / unit if np.isfinite(z).all() else inf
             return value if value < inf else 1e30
 
         try:
@@ -193,12 +205,12 @@ class Deviation:
                 found = minimize(
                     cost,
                     start / sizes,
-                    jac=lambda z: self._gradient(z * sizes) * (sizes / stake),
+                    jac=lambda z: self._gradient(z * sizes) * (sizes / unit),
                     method="SLSQP",
                     bounds=np.transpose(self.bounds) / sizes[:, None],
                     constraints=self._constraints(),
                     options={
-                        "ftol": ROUNDING * max(abs(self.level) / stake, 1),
+                        "ftol": ROUNDING * max(abs(self.level), self.stake) / unit,
                         "maxiter": 100 + 5 * len(start),
                     },
                 )

@@ -12,7 +12,7 @@ from pyqvi.methods._rung import Rung, always
 from pyqvi.methods.complementarity._box_system import system_for
 from pyqvi.methods.complementarity._ladder import Ladder
 from pyqvi.methods.complementarity.auto import solve_box
-from pyqvi.methods.variational._linearized_conditions import linearized_solves
+from pyqvi.methods.variational._linearized_conditions import SoftJosephy
 from pyqvi.methods.variational._simplices import Simplices, end_of_path, simplices_of
 from pyqvi.problems._kkt import KKTSystem
 from pyqvi.result import Status
@@ -71,7 +71,8 @@ class Attempt:
 
     @cached_property
     def _linearized(self) -> GeneratorStepper:
-        return GeneratorStepper(linearized_solves(self.run, self.system, self.start), self.start)
+        method = SoftJosephy(self.system, self._ladder(self.start).system, self.run.progress, self.run.tol)
+        return GeneratorStepper(method.iterates(self.start), self.start)
 
 
 # fmt: off

@@ -28,6 +28,7 @@ _WIDENING, _MOST_VIEWS = 100.0, 14
 _STEEP = 100  # times the cost; no view is wider than one whose chords all end so much higher
 _NARROWEST, _NARROWEST_HELD = 1e-12, 1e-4  # the first view of a strategy of zeros, free or held by bounds
 _UNEVEN = 1e-3  # in a view of all directions, no variable counts as smaller beside the player's largest
+_FEW_VARIABLES = 10  # with more, local searches are so costly that samples must do in the further views
 _AFFINE = 1e-9
 _CRAMPED = 1e-3  # a variable so near to a bound stays put, and does not cut the chord short
 
@@ -36,6 +37,7 @@ class Suspect(NamedTuple):
     player: int
     hint: Vector  # the most promising sample
     sizes: Vector  # of the player's variables, in the view that found it
+    descends: bool  # whether local searches are worth their cost
 
 
 def suspects(play: Any, system: KKTSystem, point: Vector, tol: float) -> Iterator[Suspect]:
@@ -44,7 +46,9 @@ def suspects(play: Any, system: KKTSystem, point: Vector, tol: float) -> Iterato
     starts, levels = [own.start for own in game._parts], play.costs_at(x)
     slopes = system.values(point)[: play.n]
     largest = np.maximum.reduceat(abs(x), starts)
-    usual = np.maximum(largest, 1)[game._owners]
+    counts = np.diff([*starts, len(x)])
+    # Many variables are seldom of one kind, and a search at the size of the largest would be ill-conditioned.
+    usual = np.maximum(np.where((counts > _FEW_VARIABLES)[game._owners], abs(x), largest[game._owners]), 1)
     directions = _directions(game, system, point)
     look = _Look(play, system, point, levels, slopes, tol)
     is_open = np.ones(len(starts), bool)
@@ -52,7 +56,7 @@ def suspects(play: Any, system: KKTSystem, point: Vector, tol: float) -> Iterato
     # The further views take each variable's own size, and the directions that matter most.
     is_held = np.logical_and.reduceat(abs(slopes) > tol, starts)
     least = np.where(largest > 0, _UNEVEN * largest, np.where(is_held, _NARROWEST_HELD, _NARROWEST))
-    sizes, is_even = np.where(x != 0, abs(x), least[game._owners]), np.diff([*starts, len(x)]) == 1
+    sizes, is_even = np.where(x != 0, abs(x), least[game._owners]), counts == 1
     few, is_wide_enough = directions[[0, -1]] if len(directions) > 1 else directions, look.is_wide_enough
     for _ in range(_MOST_VIEWS):
         widest = np.maximum.reduceat(sizes, starts)
@@ -88,7 +92,7 @@ class _Look:
         along = costs.reshape(len(levels), len(shares), -1)
         is_steep = ~(along[:, :, -1] <= (_STEEP + 1) * abs(levels))
         self.is_wide_enough = np.asarray((is_whole.T | is_steep).all(axis=1))
-        if self.stakes is None:
+        if is_first := self.stakes is None:
             self.stakes = np.fmin(np.fmax.reduce(abs(costs - levels), axis=1), 1)
         bends = _bends_down(shares, self.levels, along, self.stakes) & players
         # What the residual and rounding explain does not count as a saving.
@@ -104,7 +108,8 @@ class _Look:
             own = game._parts[k]
             hint = self._hint(k, savings[k, promising[k]], samples[promising[k], own])
             if hint is not None or bends[k]:
-                yield Suspect(k, x[own] if hint is None else hint, sizes[own])
+                is_small = own.stop - own.start <= _FEW_VARIABLES
+                yield Suspect(k, x[own] if hint is None else hint, sizes[own], is_first or is_small)
 
     def _hint(self, player: int, falls: Vector, choices: Vector) -> Vector | None:
         """Return the choice at which the Lagrangian falls most, if it does."""

@@ -9,6 +9,7 @@ asymmetric Jacobian causes.
 
 from collections.abc import Callable
 from math import inf
+from sys import float_info
 
 import numpy as np
 
@@ -24,7 +25,7 @@ PROBE_STEP = 2.0**-22  # their length, relative to the point: well above roundin
 _PATIENCE = 12  # full steps within which the residual must fall ...
 _FULL_GAIN, _DAMPED_GAIN = 0.3, 0.9  # ... by the first factor, or by the second once the step has been cut
 _LEAST_STEP = 2.0**-6  # a shorter one would take too many iterations
-_ROUNDING = 1e-14  # a relative gap below this cannot fall
+_ROUNDING = 45 * float_info.epsilon  # a relative gap below this cannot fall
 
 
 class LinearModel:

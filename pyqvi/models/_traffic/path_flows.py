@@ -8,6 +8,7 @@ might be the cheapest: of all the paths of a fixed set, or else of all that are 
 from copy import copy
 from math import inf, nan
 from operator import attrgetter
+from sys import float_info
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from pyqvi.result import Result
 
 # A path cost that is declared never to fall is tried at costs and lengths that are greater by these shares.
 _RISES = 2.0 ** np.array([-10, -5, -3, -2, -1, 0, 1, 2])
-_ROUNDING = 1e-12  # the share by which it may fall all the same
+_ROUNDING = 4500 * float_info.epsilon  # the share by which it may fall all the same
 _NOT_EFFICIENT = "which paths='efficient' does not allow; list the paths, or take paths='all'"
 
 
