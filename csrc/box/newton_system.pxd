@@ -24,6 +24,7 @@ cdef class NewtonSystem(Workspace):
     cdef Matrix J
     cdef Py_ssize_t n
     cdef bint exact  # never solve iteratively where a factorisation is possible
+    cdef bint has_factors  # whether the solver in use has factorised the last matrix
     cdef double* da
     cdef double* db
     cdef double* packed
@@ -45,6 +46,7 @@ cdef class NewtonSystem(Workspace):
 
     cdef bint factor(self, Matrix J, const double* da, const double* db) except -1 nogil
     cdef bint solve(self, const double* rhs, double* out, double rtol) except -1 nogil
+    cdef bint is_nearly_singular(self, double* work) except -1 nogil
     cdef void forget(self) noexcept nogil
     cdef int assemble_dense(self) except -1 nogil
     cdef int assemble_sparse(self) except -1 nogil

@@ -4,16 +4,18 @@ A row with db = 0 gives its unknown at once. The other rows, the free ones, are 
 the free block of J plus a diagonal. That block is smaller than J, and keeps its symmetry and its band.
 """
 
-from libc.math cimport fabs
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, sin
 
 from pyqvi._core.base cimport vectors
 from pyqvi._core.base.arrays cimport data, new_vector
 from pyqvi._core.linalg.direct cimport find_bandwidths
 from pyqvi._core.linalg.krylov cimport STAGNATION, USEFUL_RESIDUAL
 from pyqvi._core.linalg.large_sparse cimport LargeSolver
-from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, SPARSE
+from pyqvi._core.base.matrix cimport DENSE, MATRIX_FREE, SPARSE, row_start
 
 cdef double NEGLIGIBLE_DB = 1e-150  # relative to da; a smaller db counts as 0, lest (da / db)^2 overflow
+cdef double SINGULAR = 0.01 / DBL_EPSILON  # an unknown of a system whose right side has the size of its rows
 
 # All of these were found by trial.
 cdef Py_ssize_t SMALL = 100  # a sparse block of this order is factorised within its band, however wide
@@ -98,7 +100,7 @@ cdef class NewtonSystem(Workspace):
             singular |= not is_free and da[i] == 0
             self.free[count], self.place[i] = i, count if is_free else -1
             count += is_free
-        self.count = count
+        self.count, self.has_factors = count, False
         if singular or count == 0 or (J.storage == MATRIX_FREE and self.custom is None):
             return not singular
         if J.storage == DENSE:
@@ -110,7 +112,26 @@ cdef class NewtonSystem(Workspace):
         if self.custom is None:
             self.choose_solver()
         self.system.count_factorization()
-        return self.solver.factor(self.reduced)
+        self.has_factors = self.solver.factor(self.reduced)
+        return self.has_factors
+
+    cdef bint is_nearly_singular(self, double* work) except -1 nogil:
+        """Return whether the factorisation of all of J has failed, or rests on a pivot that is only rounding.
+
+        The sparse solvers check the second themselves. `work` has room for n numbers.
+        """
+        cdef Py_ssize_t i, first
+        if self.count < self.n or self.J.storage == MATRIX_FREE or self.custom is not None:
+            return False
+        if not self.has_factors:
+            return True
+        if not (self.solver is self.dense or self.solver is self.band):
+            return False
+        for i in range(self.n):
+            first = row_start(self.J, i)
+            work[i] = vectors.max_norm(row_start(self.J, i + 1) - first, self.J.values + first)
+            work[i] *= 2 + sin(i * i)
+        return self.solver.solve(work, 0) and vectors.max_norm(self.n, work) > SINGULAR
 
     cdef void forget(self) noexcept nogil:
         """Make the next factorisation a fresh one, as it must be when the entries of J have changed."""

@@ -41,6 +41,7 @@ cdef double ELIMINATION_GAIN = 0.25  # of the merit; less shows that one guess o
 cdef double FORCING_FACTOR = 0.5  # the forcing term is this times the squared gain ...
 cdef double MOST_FORCING = 0.05  # ... up to this
 cdef double SWEEP_MARGIN = 0.1, PIVOT_MARGIN = 0.3  # the shares of the tolerance at which a last step aims
+cdef double TRUNCATION = 1e-16  # damps a step of least norm: singular values below its root count as zero
 cdef double GOOD_STEP = 1e-3  # a step that leaves this share of the linear residual serves as an exact one
 
 
@@ -54,7 +55,7 @@ cdef class ActiveSetNewton(ProjectedStepper):
     cdef Clock clock
     cdef double* scratch
     cdef double* work
-    cdef bint one_pass_suffices, sweeps_suffice
+    cdef bint one_pass_suffices, sweeps_suffice, is_singular, is_checked
     cdef long long pattern  # of the Jacobian whose ...
     cdef Py_ssize_t bandwidth  # ... this is
 
@@ -84,7 +85,7 @@ cdef class ActiveSetNewton(ProjectedStepper):
             if self.one_pass_suffices:
                 self.accept()
                 return RUNNING
-        if not (self.solve_linearized() or self.solve_least_squares()):
+        if not self.find_direction():
             return self.give_up(STALLED, "the linearised problem was not solved")
         if not (
             backtrack(self.line, SEARCH, 1, merit, -2 * merit, merit)
@@ -93,6 +94,24 @@ cdef class ActiveSetNewton(ProjectedStepper):
             return self.give_up(STALLED, "the Newton step does not lower the residual")
         self.accept()
         return RUNNING
+
+    cdef bint find_direction(self) except -1 nogil:
+        """Equations that have once been singular most likely stay so, and are then not factorised in vain."""
+        if self.is_singular and self.solve_least_squares():
+            return True
+        if not self.solve_linearized():
+            self.is_singular = not self.is_singular and self.solve_least_squares()
+            return self.is_singular
+        self.is_singular = False
+        if self.is_checked or self.linearized.strategy.pivoting.linear.count == 0:
+            return True
+        self.is_checked = True  # the first factors only, since it costs a solve
+        if self.system.has_bounds():
+            return True
+        if self.linearized.strategy.pivoting.linear.is_nearly_singular(self.line.trial.F):
+            self.is_singular = self.solve_least_squares()
+            return self.is_singular or self.solve_linearized()
+        return True
 
     cdef bint is_sparse(self) noexcept nogil:
         """Return whether the Jacobian is sparse. If so, bring `bandwidth` up to date."""
@@ -145,7 +164,7 @@ cdef class ActiveSetNewton(ProjectedStepper):
             weights[i] = 1 / (vectors.norm(row_start(self.J, i + 1) - first, self.J.values + first) or 1)
             ones[i], errors[i] = 1, weights[i] * self.line.here.F[i]
         self.damped.load(self.J, self.work, weights, ones)
-        if not self.damped.solve(errors, 0, self.line.direction):
+        if not self.damped.solve(errors, TRUNCATION, self.line.direction):
             return False
         self.J.multiply(self.line.direction, errors)
         vectors.axpy(n, 1, self.line.here.F, errors)

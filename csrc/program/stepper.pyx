@@ -25,6 +25,7 @@ from pyqvi._core.program.filter cimport BY_EITHER, FAILS, Filter, Merits, Passin
 cdef double SOLVED = 20  # times mu; a barrier problem with no larger error is done
 cdef double LEAST_FALL = 0.2, MOST_FALL = 1e-3, LEAST_MU = 1e-26  # of mu; in between, it falls by its root
 cdef double NOISY = 1e-7  # a smaller error that no longer halves is taken for rounding
+cdef double DIFFERENCED_NOISE = 100  # times that, if the Jacobian comes from differences
 cdef double FINAL_MU = 1e-13  # below this, the residual must halve ...
 cdef int PATIENCE = 15  # ... within so many steps
 cdef double NEARLY = 100  # times the tolerance; from there exact bounds may meet it
@@ -165,7 +166,8 @@ cdef class BarrierStepper(Stepper):
     cdef bint adapt_barrier(self) noexcept nogil:
         """Lower mu for as long as the point solves its problem. Return False if nothing is left to gain."""
         cdef double error = self.error()
-        cdef bint is_noise = self.last_error / 2 < error < NOISY
+        cdef double noisy = NOISY * (DIFFERENCED_NOISE if self.program.system.operator.is_differenced else 1)
+        cdef bint is_noise = self.last_error / 2 < error < noisy
         while (is_noise or error <= SOLVED * self.barrier.mu) and self.barrier.mu > LEAST_MU:
             self.barrier.mu *= vectors.clamp(sqrt(self.barrier.mu), MOST_FALL, LEAST_FALL)
             self.filter.count, is_noise, error = 0, False, self.error()

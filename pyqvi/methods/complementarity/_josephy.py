@@ -8,9 +8,14 @@ is monotone, R makes every linearisation solvable.
 Far from a solution the residual is a poor guide, since a good step can raise it many times. So whole steps
 are taken on trust for a while. If they bring no new low, the method goes back to its best point and searches
 along each step from there on (the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen, 1982).
+
+Where that stalls too, the proximal steps do not go by the residual at all. They take y if the error e of the
+linearisation is small beside the proximal term, ``e' R^-1 e <= (y - x)' R (y - x)``, and else raise R. Each
+is then a step of the inexact proximal-point method (Solodov and Svaiter, 1999), which nears the solutions of
+any monotone problem. R shrinks with the steps, so that they end as Newton's.
 """
 
-from math import inf
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +39,9 @@ _MARGIN = 0.3  # the share of the tolerance at which a last step aims
 _PIVOTS, _INTERIOR_STEPS = 6, 50  # for one linearisation
 _FIRST_PROXIMAL, _PROXIMAL_GROWTH, _MOST_PROXIMAL = 1e-4, 30, 3  # beside the sizes of the rows
 _SUFFICIENCY, _SHORTEST = 1e-4, 1e-6  # of the search
+_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 1e-2, 1e-12, 1e6  # of R in the proximal steps
+_AIMED_MISFIT, _WEIGHT_FACTOR = 0.5, 10  # the error, in its limit, at which the next R aims; its most change
+_PROXIMAL_PATIENCE = 25  # steps within which the residual must halve
 
 
 class Point(NamedTuple):
@@ -74,6 +82,39 @@ class Josephy:
                 here, gain = best, 1
         return Outcome.STALLED, "Newton steps gain too little"
 
+    def proximal_iterates(self, start: Vector) -> Iterates:
+        here, weight, headway = (
+            self._point(clipped(start, *self.bounds)),
+            _FIRST_WEIGHT,
+            Headway(_PROXIMAL_PATIENCE),
+        )
+        while here.residual < inf and (headway.note(here.merit) or headway):
+            yield here.x, here.residual
+            J, value = self.linearize(here)
+            if J is None or matrices.is_matrix_free(J):
+                break
+            J, sizes = matrices.kept(J), _row_sizes(J, value, here.x)
+            while weight < _MOST_WEIGHT:
+                trial, misfit = self._proximal_step(here, J, weight * sizes)
+                factor = np.clip(sqrt(misfit / _AIMED_MISFIT), 1 / _WEIGHT_FACTOR, _WEIGHT_FACTOR)
+                weight = max(float(factor) * weight, _LEAST_WEIGHT)
+                if misfit <= 1 or trial.merit < here.merit / 2:
+                    here = trial
+                    break
+            else:
+                break
+        return Outcome.STALLED, "proximal steps gain too little"
+
+    def _proximal_step(self, here: Point, J: MatrixLike, shifts: Vector) -> tuple[Point, float]:
+        """Return the next point, and the error of the linearisation there as a multiple of its limit."""
+        model = self._model(J, here.F, here.x, shifts)
+        target = None if model is None else self._follow_path(model, here, _FORCING * here.residual, False)
+        if target is None or (trial := self._point(target)).residual == inf:
+            return here, inf
+        move = target - here.x
+        error = trial.F - here.F - J @ move
+        return trial, sqrt((error @ (error / shifts)) / (move @ (shifts * move) or 1))
+
     def linearize(self, here: Point) -> tuple[MatrixLike, Vector]:
         """Return the matrix of the model, or None, and its value at this point."""
         return self.system.operator.jacobian(here.x, here.F), here.F
@@ -104,7 +145,11 @@ class Josephy:
         if J is None or matrices.is_matrix_free(J):
             return None
         self.proximal = self.proximal / _PROXIMAL_GROWTH * (self.proximal > _FIRST_PROXIMAL)
-        if (model := self._model(J, value, here.x)) is None:
+        if (
+            model := self._model(
+                J, value, here.x, self.proximal and self.proximal * _row_sizes(J, value, here.x)
+            )
+        ) is None:
             return None
         if self.may_pivot(here) and (target := self._pivot(model, here)) is not None:
             return target
@@ -114,16 +159,18 @@ class Josephy:
                 return target
         while (proximal := max(_PROXIMAL_GROWTH * self.proximal, _FIRST_PROXIMAL)) < _MOST_PROXIMAL:
             self.proximal, target = proximal, None
-            if (model := self._model(J, value, here.x)) is not None:
+            if (
+                model := self._model(
+                    J, value, here.x, self.proximal and self.proximal * _row_sizes(J, value, here.x)
+                )
+            ) is not None:
                 target = self._follow_path(model, here, goal, self.is_cautious)
             if target is not None:
                 return target
         return None
 
-    def _model(self, J: MatrixLike, value: Vector, x: Vector) -> BoxSystem | None:
-        if self.proximal:
-            sizes = np.maximum(abs(x), np.median(abs(x)) or 1)
-            shifts = self.proximal * (abs(J) @ sizes + abs(value)) / sizes
+    def _model(self, J: MatrixLike, value: Vector, x: Vector, shifts: Vector | float) -> BoxSystem | None:
+        if np.any(shifts):
             J = matrices.add(J, matrices.diagonal(shifts, len(x)))
         offset = value - J @ x
         return BoxSystem(AffineOperator(Matrix(J), offset), *self.bounds) if max_norm(offset) < inf else None
@@ -145,3 +192,10 @@ class Josephy:
         is_solved = stepper.is_at_floor and not stepper.has_run_off
         is_useful = is_solved or stepper.residual <= _USEFUL * here.residual
         return clipped(stepper.point, *self.bounds) if is_useful else None
+
+
+def _row_sizes(J: MatrixLike, F: Vector, x: Vector) -> Vector:
+    """Return the terms of each row over the size of its unknown. None is zero."""
+    sizes = np.maximum(abs(x), np.median(abs(x)) or 1)
+    slopes = (abs(J) @ sizes + abs(F)) / sizes
+    return np.where(slopes > 0, slopes, slopes.max() or 1)

@@ -181,6 +181,10 @@ class Ladder(Traits):
         self._follow_central_path(budget)
         self.rescale(scales)
 
+    def proximal_josephy(self, budget: int) -> None:
+        iterates = Josephy(self.system, self.clock, self.run.tol).proximal_iterates(self.start)
+        self.iterate(GeneratorStepper(iterates, self.start), "sequential-lcp", budget)
+
     def perturbation(self, budget: int) -> None:
         stepper = PerturbationStepper(self.system, self.start, self.clock)
         self._try(stepper, "proximal-perturbation", self._long_shot(budget))

@@ -55,7 +55,7 @@ class Traits:
         """Return whether F is nonlinear, and is small or starts off bounds that may only protect it."""
         lower, upper = self.system.bounds
         is_inside = (lower < self.start) & (self.start < upper) | (lower == upper)
-        return self._has_nonlinear_entries() and (self.is_small() or bool(is_inside.all()))
+        return self.has_nonlinear_entries() and (self.is_small() or bool(is_inside.all()))
 
     def is_small(self) -> bool:
         return self.system.n < _LARGE
@@ -109,7 +109,7 @@ class Traits:
         return self.system.algebra is None and self._program is not None
 
     def is_large_with_multipliers(self) -> bool:
-        return not self.is_small() and self._has_nonlinear_entries() and bool(zero_diagonal(self.system))
+        return not self.is_small() and self.has_nonlinear_entries() and bool(zero_diagonal(self.system))
 
     def is_cold_with_multipliers(self) -> bool:
         """Return whether the start rests on many bounds, which many failing rows show to be a poor guess."""
@@ -126,7 +126,7 @@ class Traits:
     def _program(self) -> Program | None:
         return as_program(self.system, generic_point(self.start, *self.system.bounds))
 
-    def _has_nonlinear_entries(self) -> bool:
+    def has_nonlinear_entries(self) -> bool:
         """Return whether F is nonlinear, with a Jacobian that the library itself can factorise."""
         system = self.system
         return not self.is_linear() and system.operator.J.kind != "matrix-free" and system.algebra is None

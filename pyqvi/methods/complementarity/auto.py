@@ -73,6 +73,7 @@ ROBUST = (
     Rung(L.barrier,                  L.is_program,               500),    # leaves false minima by the inertia
     Rung(L.levenberg_marquardt,      L.needs_few_pivots,         300),    # passes singular Jacobians
     Rung(L.interior_point,           L.is_bounded,               150),    # keeps off false minima at bounds
+    Rung(L.proximal_josephy,         L.has_nonlinear_entries,    200),    # converges if F is monotone
     Rung(L.semismooth,               always,                     300),    # solves most, of any one method
     Rung(L.linear_program,           L.has_matrix),                       # proves infeasibility
     Rung(L.lemke,                    L.has_medium_matrix),                # costly, since its basis is dense

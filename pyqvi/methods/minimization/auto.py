@@ -45,10 +45,6 @@ def _newton(run: Run, budget: int) -> None:
     descend(run, _NEWTON._stepper(run), _NEWTON.name, budget)
 
 
-def _conjugate_gradients(run: Run, budget: int) -> None:
-    descend(run, _CONJUGATE._stepper(run), CG.name, budget)
-
-
 def _lbfgs_with_detours(run: Run, budget: int) -> None:
     """Take a few conjugate gradients each time that L-BFGS has spent its budget, until it stalls.
 
@@ -62,7 +58,7 @@ def _lbfgs_with_detours(run: Run, budget: int) -> None:
         descend(run, secant, LBFGS.name, budget)
         if run.is_over or secant.reason:
             return
-        _conjugate_gradients(run, _DETOUR)
+        descend(run, _CONJUGATE._stepper(run), CG.name, _DETOUR)
 
 
 # fmt: off
@@ -70,7 +66,6 @@ RUNGS = (
     #    method                when          budget   why
     Rung(_newton,              _has_hessian, 500),    # to need more suggests a wrong Hessian
     Rung(_lbfgs_with_detours,  always,       1000),   # needs the fewest evaluations without one
-    Rung(_conjugate_gradients, always),               # has no model of f that could mislead it
 )
 # fmt: on
 

@@ -23,6 +23,7 @@ from pyqvi.result import Status
 # All of these were found by trial. The proximal weight is relative to the diagonal of W.
 _SIGMA_PER_RESIDUAL, _LEAST_SIGMA, _MOST_SIGMA = 1.0, 1e-7, 0.1  # at the start of Newton's method
 _HASTY, _PATIENT, _STUBBORN = 3, 25, 300  # Newton steps within which the residual must halve
+_LAST_PATH = 300  # steps of the interior-point method, when all else has failed
 _FINISHING_STEPS = 150  # after the interior-point method
 
 
@@ -66,16 +67,28 @@ class Attempt:
         )
 
 
-def interior_point(trust: float) -> Callable[[Attempt, int], None]:
-    """Return the rung that takes this share of the derivative of the sliding speed."""
+def interior_point(*trusts: float) -> Callable[[Attempt, int], None]:
+    """Return the rung that takes these shares of the derivative of the sliding speed, one after another."""
 
     def rung(attempt: Attempt, budget: int) -> None:
-        stepper = ConicInteriorPoint(attempt.system, attempt.run.x0, trust)
-        attempt.run.iterate(stepper, ContactInteriorPoint.name, budget)
-        if not attempt.is_over:
-            attempt.newton(stepper.point, stepper.residual, _PATIENT, _FINISHING_STEPS)
+        for trust in trusts:
+            stepper = ConicInteriorPoint(attempt.system, attempt.run.x0, trust)
+            attempt.run.iterate(stepper, ContactInteriorPoint.name, budget)
+            if not attempt.is_over:
+                attempt.newton(stepper.point, stepper.residual, _PATIENT, _FINISHING_STEPS)
+            if attempt.is_over:
+                return
 
     return rung
+
+
+def _from_elsewhere(attempt: Attempt, budget: int) -> None:
+    """Move on by a path that ignores half the sliding, and by sweeps, which drift. Then try Newton again."""
+    interior_point(0.5)(attempt, _LAST_PATH)
+    if attempt.can_sweep() and not attempt.is_over:
+        attempt.sweeps(budget)
+    if not attempt.is_over:
+        attempt.stubborn_newton(budget)
 
 
 # fmt: off
@@ -84,12 +97,9 @@ RUNGS = (
     Rung(Attempt.sweeps_while_they_pay, Attempt.can_sweep),          # need no factorisation
     Rung(Attempt.hasty_newton,          always,            60),      # quick, if the states are nearly right
     Rung(interior_point(1),             always,            100),     # does not mind how far off they are
-    Rung(interior_point(0.9),           always,            150),     # passes turns of the path
-    Rung(interior_point(0.75),          always,            200),
+    Rung(interior_point(0.9, 0.75),     always,            200),     # passes turns of the path
     Rung(Attempt.stubborn_newton,       always,            1000),
-    Rung(interior_point(0.5),           always,            300),
-    Rung(Attempt.sweeps,                Attempt.can_sweep, 1000),    # drift out of a trap
-    Rung(Attempt.stubborn_newton,       always,            1000),
+    Rung(_from_elsewhere,               always,            1000),    # leaves a trap
 )
 # fmt: on
 

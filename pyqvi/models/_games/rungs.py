@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyqvi._core.base.stepper import GeneratorStepper
+from pyqvi._core.base.stepper import GeneratorStepper, Outcome
 from pyqvi._engine.run import Run
 from pyqvi._support import matrices
 from pyqvi._support.aliases import Vector
@@ -19,6 +19,7 @@ from pyqvi.result import Status
 from pyqvi.sets._rows import Undefined
 
 _ACTIVE = 1e-6  # a constraint with less slack at the start gets an estimate of its multiplier
+_ROUND = 40  # linearised solves between two tries of Newton's method
 _FINISHING_STEPS = 8  # Newton's method needs no more from a point that is near enough
 _LARGE = 30  # variables; from here second derivatives cost more than the steps that do without them
 
@@ -28,7 +29,6 @@ class Attempt:
 
     def __init__(self, run: Run, system: KKTSystem, start: Vector) -> None:
         self.run, self.system, self.start = run, system, start
-        self.is_stuck = False  # whether the linearised solves have given up
 
     @property
     def is_over(self) -> bool:
@@ -39,7 +39,7 @@ class Attempt:
 
     def is_large_and_constrained(self) -> bool:
         is_large = self.system.n >= _LARGE and self.system.m > 0 and self.run.algebra is None
-        return is_large and not self.is_stuck and not self.is_over_simplices()
+        return is_large and not self.is_over_simplices()
 
     def newton(self, budget: int) -> None:
         self._ladder(self.start).active_set_newton(budget)
@@ -49,12 +49,16 @@ class Attempt:
         solve_box(self._ladder(with_multipliers(self.system, end_of_path(self.run, self._simplices)), budget))
 
     def linearized_solves(self, budget: int) -> None:
-        """Go on from where the last such rung has stopped, and let Newton's method try to finish."""
-        run, last = self.run, self.run.progress.nit + budget
-        run.iterate(self._linearized, "sequential-lcp", budget)
-        self.is_stuck = run.progress.nit < last
-        if not (run.is_over or self.system.rows.linear or run.status is Status.EVALUATION_ERROR):
-            self._ladder(self._linearized.point).active_set_newton(_FINISHING_STEPS)
+        """Let Newton's method try to finish from time to time, which it can once the constraints are hard."""
+        run, system = self.run, self._ladder(self.start).system
+        method = SoftJosephy(self.system, system, run.progress, run.tol)
+        stepper = GeneratorStepper(method.iterates(self.start), self.start)
+        for _ in range(budget // _ROUND):
+            outcome = run.iterate(stepper, "sequential-lcp", _ROUND)
+            if not (run.is_over or self.system.rows.linear or run.status is Status.EVALUATION_ERROR):
+                self._ladder(stepper.point).active_set_newton(_FINISHING_STEPS)
+            if run.is_over or outcome != Outcome.RUNNING:
+                return
 
     def box_ladder(self, budget: int) -> None:
         solve_box(self._ladder(self.start))
@@ -69,20 +73,13 @@ class Attempt:
     def _simplices(self) -> Simplices | None:
         return simplices_of(self.system)
 
-    @cached_property
-    def _linearized(self) -> GeneratorStepper:
-        method = SoftJosephy(self.system, self._ladder(self.start).system, self.run.progress, self.run.tol)
-        return GeneratorStepper(method.iterates(self.start), self.start)
-
 
 # fmt: off
 RUNGS = (
     #    method                     when                              budget   why
     Rung(Attempt.newton,            Attempt.is_over_simplices,        10),   # quick from a good start
     Rung(Attempt.barrier_path,      Attempt.is_over_simplices,        30),   # needs no monotonicity
-    Rung(Attempt.linearized_solves, Attempt.is_large_and_constrained, 40),   # needs few derivatives, and ...
-    Rung(Attempt.linearized_solves, Attempt.is_large_and_constrained, 40),   # ... no convex constraints
-    Rung(Attempt.linearized_solves, Attempt.is_large_and_constrained, 120),
+    Rung(Attempt.linearized_solves, Attempt.is_large_and_constrained, 200),  # needs few derivatives
     Rung(Attempt.box_ladder,        always),
 )
 # fmt: on
