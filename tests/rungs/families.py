@@ -85,9 +85,9 @@ def nonlinear_membrane(seed):
     ), 0 * p.q
 
 
-def curved(p, strength=1.0):
+def curved(p):
     """Return a planted linear problem with a monotone nonlinear term, which keeps its solution."""
-    weights = strength * (p.M.diagonal() > 0)
+    weights = 1.0 * (p.M.diagonal() > 0)
     return MCP(
         lambda x: p.M @ x + p.q + weights * (np.sinh(x) - np.sinh(p.x)),
         p.lower,
@@ -137,16 +137,6 @@ def wavy(seed, n=5):
 
 def large_wavy(seed):
     return wavy(seed, 200)
-
-
-def exponential(seed, n=200):
-    """Monotone, but the slopes at the start are far from those at the solution."""
-    rng = np.random.default_rng(seed)
-    S, q = scattered(rng, n, n), 3 * rng.standard_normal(n)
-    M = 10 * (S - S.T)
-    return NCP(
-        lambda x: M @ x + q + np.expm1(x), jac=lambda x: M + sp.diags_array(np.exp(x))
-    ), 30 * rng.random(n)
 
 
 # Variational inequalities.

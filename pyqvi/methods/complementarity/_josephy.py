@@ -1,9 +1,9 @@
 """Josephy's method (1979): each step solves the LCP of F(x) + (J + R) (y - x) for y.
 
-It does so no more exactly than the last step's gain deserves: by a few pivots from the last active set for as
-long as those succeed, and else by the interior-point method, which does not mind singular blocks. The
-proximal term R is zero until such a problem has defeated the solver, and fades again after each success. If F
-is monotone, R makes every linearisation solvable.
+It does so no more exactly than the last step's gain deserves, by the interior-point method, which does not
+mind singular blocks. A subclass whose blocks are regular may let a few pivots try first. The proximal term R
+is zero until such a problem has defeated the solver, and fades again after each success. If F is monotone, R
+makes every linearisation solvable.
 
 Far from a solution the residual is a poor guide, since a good step can raise it many times. So whole steps
 are taken on trust for a while. If they bring no new low, the method goes back to its best point and searches
@@ -83,11 +83,8 @@ class Josephy:
         return Outcome.STALLED, "Newton steps gain too little"
 
     def proximal_iterates(self, start: Vector) -> Iterates:
-        here, weight, headway = (
-            self._point(clipped(start, *self.bounds)),
-            _FIRST_WEIGHT,
-            Headway(_PROXIMAL_PATIENCE),
-        )
+        here = self._point(clipped(start, *self.bounds))
+        weight, headway = _FIRST_WEIGHT, Headway(_PROXIMAL_PATIENCE)
         while here.residual < inf and (headway.note(here.merit) or headway):
             yield here.x, here.residual
             J, value = self.linearize(here)
@@ -145,11 +142,8 @@ class Josephy:
         if J is None or matrices.is_matrix_free(J):
             return None
         self.proximal = self.proximal / _PROXIMAL_GROWTH * (self.proximal > _FIRST_PROXIMAL)
-        if (
-            model := self._model(
-                J, value, here.x, self.proximal and self.proximal * _row_sizes(J, value, here.x)
-            )
-        ) is None:
+        shifts = self.proximal * _row_sizes(J, value, here.x) if self.proximal else 0.0
+        if (model := self._model(J, value, here.x, shifts)) is None:
             return None
         if self.may_pivot(here) and (target := self._pivot(model, here)) is not None:
             return target
@@ -157,14 +151,11 @@ class Josephy:
             if (target := self._follow_path(model, here, goal, is_cautious)) is not None:
                 self.is_cautious = is_cautious
                 return target
+        sizes = _row_sizes(J, value, here.x)
         while (proximal := max(_PROXIMAL_GROWTH * self.proximal, _FIRST_PROXIMAL)) < _MOST_PROXIMAL:
-            self.proximal, target = proximal, None
-            if (
-                model := self._model(
-                    J, value, here.x, self.proximal and self.proximal * _row_sizes(J, value, here.x)
-                )
-            ) is not None:
-                target = self._follow_path(model, here, goal, self.is_cautious)
+            self.proximal = proximal
+            model = self._model(J, value, here.x, proximal * sizes)
+            target = None if model is None else self._follow_path(model, here, goal, self.is_cautious)
             if target is not None:
                 return target
         return None
